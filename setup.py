@@ -1,4 +1,4 @@
-"""Build the extensions. All other metadata is in pyproject.toml.
+"""Build the extensions and list the entry points. All other metadata is in pyproject.toml.
 
 KRYLITH_BUILD=checked adds bounds checks and the address and undefined-behaviour
 sanitizers; KRYLITH_BUILD=serial leaves OpenMP out.
@@ -6,6 +6,7 @@ sanitizers; KRYLITH_BUILD=serial leaves OpenMP out.
 
 import gc
 import os
+import runpy
 import shutil
 import tempfile
 from pathlib import Path
@@ -71,6 +72,18 @@ def files(pattern: str) -> dict[str, Path]:
 
 def packages() -> list[str]:
     return [name.removesuffix(".__init__") for name in files("__init__.py")]
+
+
+def entry_points() -> dict[str, list[str]]:
+    """The command, and the components that the packages declare in their tables."""
+    points = {"console_scripts": ["krylith = krylith.cli:main"]}
+    initializers = files("__init__.py")
+    for package in runpy.run_path("core/builtin.py")["PACKAGES"]:
+        tables = runpy.run_path(str(initializers[f"{package}.__init__"]))["COMPONENTS"]
+        for group, table in tables.items():
+            lines = [f"{name} = {package}.{target}" for name, target in table.items()]
+            points.setdefault(f"krylith.{group}", []).extend(lines)
+    return points
 
 
 def stage_declarations() -> None:
@@ -141,6 +154,7 @@ if __name__ == "__main__":
         package_dir=FOLDERS,
         package_data={"": ["*.pxd", "*.pyi", "*.h", "py.typed"]},
         include_package_data=False,
+        entry_points=entry_points(),
         ext_modules=extensions(),
         cmdclass={"build_ext": BuildExtensions},
     )

@@ -39,13 +39,13 @@ _MODULES = {
     "krylith.mat.ordering.base": ("Ordering",),
     "krylith.pc.base": ("PC",),
     "krylith.ksp.base": ("KSP",),
-    "krylith._condition": ("condition",),
+    "krylith.solving.condition": ("condition",),
     "krylith.comparison": ("compare",),
-    "krylith._distributed": ("distributed",),
-    "krylith._parts": ("matrix", "ordering"),
-    "krylith._preconditioner": ("preconditioner",),
-    "krylith._result": ("Result",),
-    "krylith._solver": ("Solver", "solve"),
+    "krylith.solving.distributed": ("distributed",),
+    "krylith.solving.parts": ("matrix", "ordering"),
+    "krylith.solving.preconditioner": ("preconditioner",),
+    "krylith.solving.result": ("Result",),
+    "krylith.solving.solver": ("Solver", "solve"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -1,12 +1,4 @@
 from krylith import scipy as scipy
-from krylith._condition import condition as condition
-from krylith._distributed import distributed as distributed
-from krylith._parts import matrix as matrix
-from krylith._parts import ordering as ordering
-from krylith._preconditioner import preconditioner as preconditioner
-from krylith._result import Result as Result
-from krylith._solver import Solver as Solver
-from krylith._solver import solve as solve
 from krylith.comparison import compare as compare
 from krylith.core.errors import ConvergenceError as ConvergenceError
 from krylith.core.errors import ConvergenceWarning as ConvergenceWarning
@@ -30,5 +22,13 @@ from krylith.mat.io import read as read
 from krylith.mat.io import write as write
 from krylith.mat.ordering.base import Ordering as Ordering
 from krylith.pc.base import PC as PC
+from krylith.solving.condition import condition as condition
+from krylith.solving.distributed import distributed as distributed
+from krylith.solving.parts import matrix as matrix
+from krylith.solving.parts import ordering as ordering
+from krylith.solving.preconditioner import preconditioner as preconditioner
+from krylith.solving.result import Result as Result
+from krylith.solving.solver import Solver as Solver
+from krylith.solving.solver import solve as solve
 
 __version__: str

@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import krylith
-from krylith._solver import Solver
 from krylith.core.errors import InputError, UnsupportedError
 from krylith.core.options import Entry, Options
 from krylith.mat.base import Mat
 from krylith.mat.formats.elemental import unassembled
 from krylith.mat.formats.shell import Shell
 from krylith.mat.standin import StandIn
+from krylith.solving.solver import Solver
 
 
 def packed(A: Mat, options: Options) -> tuple[Any, ...]:

@@ -17,8 +17,8 @@ import numpy as np
 
 import krylith
 from harness import Problem, problem, table
-from krylith._assembly import Assembly
 from krylith.core.options import Options
+from krylith.solving.assembly import Assembly
 
 MAX_IT = 30
 TRUE, FAILED, REFUSED, FALSE = VERDICTS = ("converged", "not converged", "refused", "false")

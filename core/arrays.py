@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from krylith.core.errors import InputError, InputTypeError
 
 Array: TypeAlias = NDArray[Any]
+#: NumPy's types for `Index` and `Offset` of indices.pxd.
+INDEX, OFFSET = np.int32, np.int64
 
 
 def scalar_type(dtype: Any, name: str) -> np.dtype[Any]:

@@ -50,6 +50,23 @@ def store_result(value: Any, y: Array, source: str) -> None:
     y[:] = value.reshape(y.shape)
 
 
+def apply_to_strips(
+    method: InPlace, values: Any, x_size: int, y_size: int, dtype: np.dtype[Any], width: int
+) -> Array:
+    """As `apply_to_columns`, for a map of C-contiguous blocks of at most `width` columns."""
+    x = as_columns(values, x_size, "The vector")
+    columns = x.reshape(x_size, 1) if x.ndim == 1 else x
+    y = np.empty((y_size, columns.shape[1]), np.promote_types(x.dtype, dtype), order="F")
+    # To a real map, a complex column is two real ones.
+    step = width if y.dtype == dtype else max(1, width // 2)
+    for first in range(0, y.shape[1], step):
+        strip = np.ascontiguousarray(columns[:, first : first + step], y.dtype)
+        image = np.empty((y_size, strip.shape[1]), y.dtype)
+        method(strip.view(dtype), image.view(dtype))
+        y[:, first : first + step] = image
+    return y.reshape(y_size) if x.ndim == 1 else y
+
+
 def apply_to_columns(
     method: InPlace, values: Any, x_size: int, y_size: int, dtype: np.dtype[Any]
 ) -> Array:

@@ -1,7 +1,8 @@
 cdef enum:
     # Raised, here and in interface.py, with each change to the public .pxd files that compiled
-    # code would notice: an attribute, a virtual method, a signature or an enum.
-    INTERFACE_VERSION "KRYLITH_INTERFACE_VERSION" = 1
+    # code would notice: an attribute, a virtual method, a signature or an enum. Taking one of
+    # the spare fields and slots, or adding a method at the end of Space, is no such change.
+    INTERFACE_VERSION "KRYLITH_INTERFACE_VERSION" = 2
 
 
 cdef extern from *:

@@ -3,7 +3,7 @@
 from krylith.core.errors import PluginError
 
 #: INTERFACE_VERSION of component.pxd. While the two differ, krylith's own modules do not load.
-VERSION = 1
+VERSION = 2
 
 
 def require(module: str, version: int) -> None:

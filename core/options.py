@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from krylith.core import aliases, registry
+from krylith.core.demands import Demands
 from krylith.core.errors import OptionError, OptionWarning
 from krylith.core.option import Option, declared_options
 from krylith.core.parsing import OptionsLike, parse
@@ -14,6 +15,7 @@ from krylith.core.warn import warn
 
 ENVIRONMENT = "KRYLITH_OPTIONS"
 MAX_NESTING = 32
+NO_DEMANDS = Demands()
 
 #: Options of the solver as a whole.
 GENERAL = {
@@ -41,7 +43,8 @@ class Entry:
 @cache
 def spellings(group: str, component: str, option: str) -> dict[str, Mapping[str | None, Any]]:
     """Every unprefixed name of a component's option, each with its translation of values."""
-    type_names = [key for key, ours in aliases.COMPONENTS[group].items() if ours == component]
+    foreign = aliases.COMPONENTS.get(group, {})
+    type_names = [key for key, ours in foreign.items() if ours == component]
     found: dict[str, Mapping[str | None, Any]] = {f"{group}_{option}": {}}
     found |= {f"{group}_{name}_{option}": {} for name in (component, *type_names)}
     for alias in aliases.OPTIONS:
@@ -56,6 +59,7 @@ class Options:
 
     Later wins: a parent's defaults for its inner solver, the call's options, then
     the environment. All views of one database share the record of what was used.
+    A view also carries down what the enclosing method demands.
     """
 
     def __init__(
@@ -64,11 +68,13 @@ class Options:
         prefixes: tuple[str, ...] = ("",),
         defaults: Mapping[str, Any] | None = None,
         depth: int = 0,
+        demands: Demands = NO_DEMANDS,
     ) -> None:
         self.entries = entries
         self.prefixes = prefixes
         self.defaults = defaults or {}
         self.depth = depth
+        self.demands = demands
 
     @classmethod
     def read(cls, options: OptionsLike, prefix: str = "", environment: bool = True) -> "Options":
@@ -113,7 +119,11 @@ class Options:
             if name.startswith(own[0])
         }
         merged = {**(defaults or {}), **inherited}
-        return Options(self.entries, (first, *others), merged, self.depth + 1)
+        return Options(self.entries, (first, *others), merged, self.depth + 1, self.demands)
+
+    def under(self, demands: Demands) -> "Options":
+        """The same view, for components that must meet other demands."""
+        return Options(self.entries, self.prefixes, self.defaults, self.depth, demands)
 
     def find(self, names: Iterable[str]) -> tuple[str, Entry] | None:
         """The entry given last under any of these unprefixed names; all count as used."""

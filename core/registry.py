@@ -6,7 +6,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from krylith.core import aliases
+from krylith.core import aliases, builtin
 from krylith.core.contract import GROUPS as GROUPS
 from krylith.core.contract import NAME, base_of, fault_of
 from krylith.core.errors import InputTypeError, OptionError, PluginError
@@ -25,6 +25,12 @@ def _entry_points() -> dict[tuple[str, str], list["EntryPoint"]]:
     for entry in _installed():
         if entry.group in groups:
             claims.setdefault((groups[entry.group], entry.name.lower()), []).append(entry)
+    # A frozen application has the modules, and no metadata.
+    make = import_module("importlib.metadata").EntryPoint
+    for (group, name), target in builtin.targets().items():
+        entries = claims.setdefault((group, name), [])
+        if all(entry.value != target for entry in entries):
+            entries.append(make(name, target, f"krylith.{group}"))
     return claims
 
 
@@ -74,7 +80,13 @@ def owners(group: str, name: str) -> list[str]:
     if (group, name) in _registered:
         return ["krylith.register"]
     entries = _entry_points().get((group, name), [])
-    return [(entry.dist and entry.dist.name) or entry.value for entry in entries]
+    return [_owner(entry) for entry in entries]
+
+
+def _owner(entry: "EntryPoint") -> str:
+    if entry.value.startswith("krylith."):
+        return "krylith"
+    return (entry.dist and entry.dist.name) or entry.value
 
 
 def register(group: str, name: str, cls: type) -> None:
@@ -100,7 +112,7 @@ def canonical_name(group: str, name: str) -> str:
     name = name.lower()
     if (group, name) in _registered or (group, name) in _entry_points():
         return name
-    return aliases.COMPONENTS[group].get(name, name)
+    return aliases.COMPONENTS.get(group, {}).get(name, name)
 
 
 def load(group: str, name: str) -> type:

@@ -19,11 +19,8 @@ class KSP(SolverBase):
     converged_reason: bool
     error_if_not_converged: bool
     print_view: bool
-    needs_symmetry: bool
-    flexible: bool
     inconsistent: bool
     linear: bool
-    step_limit: int | None
     steps_fixed: bool
     def iterate(self, r: Array, x: Array) -> None: ...
     def done(self, residual_norm: float) -> bool: ...

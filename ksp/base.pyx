@@ -64,14 +64,8 @@ cdef class KSP(SolverBase):
     error_if_not_converged = Option(False, "Raise ConvergenceError in place of the warning.")
     print_view = Option(False, "Print the tree of components after each solve (-ksp_view).")
 
-    #: Whether the theory needs a Hermitian matrix and preconditioner.
-    needs_symmetry = False
-    #: Whether the preconditioner may change from one application to the next.
-    flexible = False
     #: Whether a fixed number of its steps is a linear map of b.
     linear = False
-    #: A limit on the iterations that is part of the method.
-    step_limit = None
 
     def bind(self, A):
         limit = self.max_it if self.step_limit is None else min(self.max_it, self.step_limit)

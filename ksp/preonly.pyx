@@ -1,5 +1,6 @@
 """One application of the preconditioner."""
 
+from krylith.core.block cimport Block
 from krylith.core.vector cimport Vec, as_vec
 from krylith.ksp.base cimport KSP
 
@@ -27,8 +28,9 @@ cdef class PreOnly(KSP):
             self.is_prepared = False
         return outcomes
 
-    def apply_block(self, R):
-        return self.pc.apply_block(R)
+    @property
+    def widest_block(self):
+        return self.pc.widest_block
 
     cdef int c_iterate(self, Vec r, Vec x) except -1 nogil:
         self.test.done(1)
@@ -44,3 +46,6 @@ cdef class PreOnly(KSP):
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
         return self.pc.c_apply_transpose(r, z)
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        return self.pc.c_apply_block(R, Z, transposed)

@@ -1,3 +1,4 @@
+from krylith.core.block cimport Block
 from krylith.core.component cimport Component
 from krylith.core.space cimport Space
 from krylith.core.vector cimport Vec
@@ -19,3 +20,11 @@ cdef class Mat(Component):
     cdef int c_multiply_dot(self, Vec x, Vec y, double complex* local) except -1 nogil
     # r = b - A x
     cdef int c_residual(self, Vec b, Vec x, Vec r) except -1 nogil
+    # Y = A X or transpose(A) X, for blocks of any one width
+    cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil
+
+    # Room for later releases, so that compiled plugins need no new build.
+    cdef void* _mat_fields[4]
+    cdef void _mat_slot_0(self) noexcept
+    cdef void _mat_slot_1(self) noexcept
+    cdef void _mat_slot_2(self) noexcept

@@ -1,11 +1,12 @@
 """The base class of matrix formats."""
 
-from krylith.core.vector cimport as_array, as_vec
+from krylith.core.block cimport as_block, get_column, set_column
+from krylith.core.vector cimport Vectors, as_array, as_vec, part_of
 
 import numpy as np
 
 from krylith.core.arrays import as_columns, require_finite
-from krylith.core.calling import apply_to_columns, call_into, checked_pair
+from krylith.core.calling import apply_to_columns, apply_to_strips, call_into, checked_pair
 from krylith.core.errors import InputError, UnsupportedError
 from krylith.core.option import Option
 
@@ -35,6 +36,7 @@ cdef class Mat(Component):
     #: The entries as a CSR matrix; None for a format that has none to give.
     entries = None
     __array_ufunc__ = None
+    _columns = None
 
     def adopt(self, source):
         """Take the caller's matrix, and return the Mat that holds it: as a rule, this one."""
@@ -127,7 +129,14 @@ cdef class Mat(Component):
         if out is not y:
             y[:] = out
 
+    def _multiply_strip(self, X, Y):
+        cdef Block source = as_block(X), target = as_block(Y)
+        with nogil:
+            self.c_multiply_block(source, target, False)
+
     def __matmul__(self, x):
+        if np.ndim(x) == 2:
+            return apply_to_strips(self._multiply_strip, x, self.columns, self.rows, self.dtype, 8)
         return apply_to_columns(self.multiply, x, self.columns, self.rows, self.dtype)
 
     def __rmatmul__(self, x):
@@ -190,3 +199,29 @@ cdef class Mat(Component):
         self.c_multiply(x, r)
         self.space.aypx(r, -1, b)
         return 0
+
+    cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:
+        cdef Vec x, y
+        cdef Py_ssize_t k
+        with gil:
+            if self._columns is None:
+                self._columns = Vectors(2, max(self.rows, self.columns), self.is_complex)
+            x = part_of((<Vectors>self._columns).at(0), 0, X.size)
+            y = part_of((<Vectors>self._columns).at(1), 0, Y.size)
+        for k in range(X.width):
+            get_column(X, k, x)
+            if transposed:
+                self.c_multiply_transpose(x, y)
+            else:
+                self.c_multiply(x, y)
+            set_column(Y, k, y)
+        return 0
+
+    cdef void _mat_slot_0(self) noexcept:
+        pass
+
+    cdef void _mat_slot_1(self) noexcept:
+        pass
+
+    cdef void _mat_slot_2(self) noexcept:
+        pass

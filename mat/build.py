@@ -37,6 +37,16 @@ def _with_null_space(A: Mat, options: Options) -> Mat:
     return stand_in
 
 
+def build_companion(source: Any, A: Mat) -> Mat:
+    """The matrix P from which the preconditioner for A is built; A itself if there is none."""
+    if source is None or source is A:
+        return A
+    P = source if isinstance(source, Mat) else build_matrix(source, Options({}), "csr")
+    if P.shape != A.shape:
+        raise InputError(f"P has shape {P.shape}; it must have that of A, {A.shape}.")
+    return P
+
+
 def require_square(A: Mat) -> None:
     if A.rows != A.columns:
         raise InputError(

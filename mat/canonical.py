@@ -13,7 +13,7 @@ from krylith.core.memory import require_memory
 from krylith.mat.base import Mat
 from krylith.mat.checks import all_finite, inspect_indices
 from krylith.mat.csr import CSR
-from krylith.mat.structure import transpose
+from krylith.mat.kernels.permutation import transpose
 
 #: Indices have 32 bits.
 MAX_INDEX = 2**31 - 3

@@ -41,6 +41,7 @@ cdef class CSR(Mat):
     """Compressed sparse rows."""
 
     name = "csr"
+    _findings = None
     _symmetry = None
     _equals_transpose = None
 
@@ -100,6 +101,13 @@ cdef class CSR(Mat):
             self._symmetry = measure_symmetry(self, ROUNDING)
         return self._symmetry is not None and self._symmetry.is_hermitian
 
+    @property
+    def findings(self):
+        """What one component has worked out from these entries, by name, for the next to take."""
+        if self._findings is None:
+            self._findings = {}
+        return self._findings
+
     def to_csr(self):
         return self
 
@@ -158,7 +166,7 @@ cdef class CSC(Mat):
     cdef Mat transposed
 
     def setup(self, A):
-        from krylith.mat.structure import transpose
+        from krylith.mat.kernels.permutation import transpose
 
         self.transposed = columns = transpose(self.entries)
         self.indptr, self.indices, self.data = columns.indptr, columns.indices, columns.data

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 #: Assembly leaves a_ij and a_ji some roundings apart.
 ROUNDING = 1e-12
+#: Up to this defect one triangle stands for the matrix, if the solve is then refined.
+NOISE = 1e-7
 
 
 class Symmetry(NamedTuple):
@@ -22,3 +24,11 @@ class Symmetry(NamedTuple):
     @property
     def is_hermitian(self) -> bool:
         return self.hermitian_defect <= ROUNDING
+
+    @property
+    def is_nearly_symmetric(self) -> bool:
+        return self.symmetric_defect <= NOISE
+
+    @property
+    def is_nearly_hermitian(self) -> bool:
+        return self.hermitian_defect <= NOISE

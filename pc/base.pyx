@@ -1,19 +1,21 @@
 """The base class of preconditioners, and what it shares with solvers."""
 
-from krylith.core.vector cimport as_array, as_vec
+from krylith.core.block cimport as_block, block_array, get_column, set_column
+from krylith.core.vector cimport Vectors, as_array, as_vec
 
 import pkgutil
+from functools import partial
 
 import numpy as np
 
-from krylith.core.calling import apply_to_columns, call_into, checked_pair
+from krylith.core.calling import apply_to_columns, apply_to_strips, call_into, checked_pair
 from krylith.core.errors import FactorizationError, InputError, KrylithError, UnsupportedError
 
 
 cdef class Inverse(Component):
     """An approximate inverse of a matrix: a preconditioner, or a solver that serves as one."""
 
-    #: Whether it is Hermitian. CG and MINRES warn where it is not.
+    #: Whether it is known to be Hermitian. CG and MINRES warn where it is not.
     symmetric = False
     #: Whether it is one and the same linear map on every call.
     fixed = True
@@ -23,6 +25,13 @@ cdef class Inverse(Component):
     distributed_form = None
     #: The scalars that it stores.
     nnz = 0
+    #: Whether its set-up proved the matrix indefinite, which rules CG out.
+    indefinite = False
+    #: How many vectors `apply_block` hands to `c_apply_block` at a time.
+    widest_block = 8
+    #: The matrix of the system, where the caller gave another one, P, for the set-up; else None.
+    system_matrix = None
+    _columns = None
 
     def setup(self, A):
         """Build the approximation from a square `krylith.Mat`."""
@@ -32,7 +41,11 @@ cdef class Inverse(Component):
         self.children.clear()
         self.setup(A)
 
-    def bind(self, A):
+    def forecast(self, A):
+        """The `Forecast` of the work for A, before any set-up; None if there is none to give."""
+        return None
+
+    def bind(self, A, system_matrix=None):
         """Run `setup` the first time and `update` after that. The framework calls this."""
         first = self.space is None
         if not first and (A.rows, A.is_complex) != (self.size, self.is_complex):
@@ -45,6 +58,7 @@ cdef class Inverse(Component):
                 f"-{self.prefix}pc bjacobi -{self.prefix}sub_pc {self.name}."
             )
         self.size, self.is_complex, self.space = A.rows, A.is_complex, A.space
+        self.system_matrix = None if system_matrix is A else system_matrix
         failure = None
         try:
             if first:
@@ -63,7 +77,7 @@ cdef class Inverse(Component):
         finally:
             failure = None
 
-    def inner(self, prefix, A, **defaults):
+    def inner(self, prefix, A, P=None, **defaults):
         """Set up a solver for A that the options under `prefix` configure, and return it.
 
         Parameters
@@ -71,17 +85,19 @@ cdef class Inverse(Component):
         prefix : str
             Such as "sub_".
         A : SciPy sparse matrix, LinearOperator or krylith.Mat
+        P : the same, optional
+            The matrix from which its preconditioner is built; by default A.
         **defaults
             Options that the user's own override, such as ``pc="ilu"``. The method
             is `preonly` unless one of them says otherwise.
 
         Returns
         -------
-        A solver with ``apply(r, z)``, and ``rebind(A)`` for new values.
+        A solver with ``apply(r, z)``, and ``rebind(A, P)`` for new values.
         """
         from krylith.pc.build import build_inner
 
-        solver = build_inner(A, self.options.nested(prefix, defaults))
+        solver = build_inner(A, self.options.nested(prefix, defaults), P)
         self.children.append(solver)
         return solver
 
@@ -108,12 +124,31 @@ cdef class Inverse(Component):
             z[:] = out
 
     def apply_block(self, R):
-        """The result for each column of a Fortran-ordered array of this scalar type."""
-        return apply_to_columns(self.apply, R, self.size, self.size, self.dtype)
+        """The result for each column of R, as a new Fortran-ordered array."""
+        if type(self).apply_block is not Inverse.apply_block:     # An override falls back on us.
+            return apply_to_columns(self.apply, R, self.size, self.size, self.dtype)
+        return self._in_strips(R, False)
 
-    def _checked(self, r, z):
+    def apply_block_transpose(self, R):
+        """The same for the transpose of A, not conjugated."""
+        return self._in_strips(R, True)
+
+    def _in_strips(self, R, transposed):
+        self._require_set_up()
+        method = partial(self._apply_strip, transposed)
+        return apply_to_strips(method, R, self.size, self.size, self.dtype, self.widest_block)
+
+    def _apply_strip(self, bint transposed, R, Z):
+        cdef Block source = as_block(R), target = as_block(Z)
+        with nogil:
+            self.c_apply_block(source, target, transposed)
+
+    def _require_set_up(self):
         if self.space is None:
             raise InputError(f"{self.title} is not set up. Build it with krylith.preconditioner.")
+
+    def _checked(self, r, z):
+        self._require_set_up()
         return checked_pair(r, z, self.size, self.size, self.dtype)
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
@@ -141,6 +176,38 @@ cdef class Inverse(Component):
         self.c_apply(r, z)
         local[0] = self.space.local_dot(r, z)
         return 0
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        cdef Vec r, z
+        cdef Py_ssize_t k
+        with gil:
+            if not transposed and type(self).apply_block is not Inverse.apply_block:
+                columns = np.array(block_array(R, False), order="F")
+                block_array(Z, True)[...] = self.apply_block(columns)
+                return 0
+            if self._columns is None:
+                self._columns = Vectors(2, self.size, self.is_complex)
+            r, z = (<Vectors>self._columns).at(0), (<Vectors>self._columns).at(1)
+        for k in range(R.width):
+            get_column(R, k, r)
+            if transposed:
+                self.c_apply_transpose(r, z)
+            else:
+                self.c_apply(r, z)
+            set_column(Z, k, z)
+        return 0
+
+    cdef void _inverse_slot_0(self) noexcept:
+        pass
+
+    cdef void _inverse_slot_1(self) noexcept:
+        pass
+
+    cdef void _inverse_slot_2(self) noexcept:
+        pass
+
+    cdef void _inverse_slot_3(self) noexcept:
+        pass
 
 
 cdef class PC(Inverse):

@@ -12,7 +12,6 @@ from krylith.core.errors import InputError, InputTypeError, OptionError, Unsuppo
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.pc.base import PC
-from krylith.pc.demand import symmetry_demanded
 
 
 class Shell(PC):
@@ -55,7 +54,7 @@ class Shell(PC):
         if "fixed" not in self.given:
             self.fixed = getattr(operator, "fixed", True)
         if self.symmetric is None:
-            self.symmetric = bool(getattr(operator, "symmetric", symmetry_demanded(self.options)))
+            self.symmetric = bool(getattr(operator, "symmetric", self.options.demands.symmetric))
 
     def _call(self, function: Callable[[Array], Array], r: Array, z: Array) -> None:
         pairs = [(r.real, z.real), (r.imag, z.imag)] if self._by_parts else [(r, z)]

@@ -1,5 +1,6 @@
 from typing import Any
 
+from krylith.core.options import Options
 from krylith.mat.base import Mat
 from krylith.pc.base import Inverse
 
@@ -7,7 +8,12 @@ class SolverBase(Inverse):
     A: Mat
     pc: Inverse
     preconditioner: Inverse
+    needs_symmetry: bool
+    takes_indefinite: bool
+    flexible: bool
+    step_limit: int | None
+    def preconditioner_options(self) -> Options: ...
     @property
     def default_format(self) -> str: ...
     def attach(self, A: Mat, preconditioner: Inverse) -> None: ...
-    def rebind(self, source: Any) -> None: ...
+    def rebind(self, source: Any, P: Any = None) -> None: ...

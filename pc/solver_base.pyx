@@ -1,6 +1,7 @@
 """A method with its matrix and preconditioner, as preconditioners see it."""
 
-from krylith.mat.build import build_matrix
+from krylith.core.demands import Demands
+from krylith.mat.build import build_companion, build_matrix
 
 
 cdef class SolverBase(Inverse):
@@ -8,11 +9,27 @@ cdef class SolverBase(Inverse):
 
     group = "ksp"
     distributed = True
+    #: Whether the theory needs a Hermitian matrix and preconditioner.
+    needs_symmetry = False
+    #: Whether it then takes an indefinite matrix, with a positive definite preconditioner.
+    takes_indefinite = False
+    #: Whether the preconditioner may change from one application to the next.
+    flexible = False
+    #: A limit on the iterations that is part of the method; 1 for a single application.
+    step_limit = None
+
+    def preconditioner_options(self):
+        """Our options, with what this method demands. One that does not iterate passes on."""
+        if self.step_limit == 1:
+            demands = self.options.demands._replace(exact=self.options.chosen("ksp") is not None)
+        else:
+            demands = Demands(self.needs_symmetry, self.takes_indefinite, not self.flexible)
+        return self.options.under(demands)
 
     @property
     def default_format(self):
         """Converting an inner matrix pays only for a method that multiplies by it."""
-        return "csr" if self.name == "preonly" else "auto"
+        return "csr" if self.step_limit == 1 else "auto"
 
     def attach(self, Mat A not None, Inverse preconditioner not None):
         """Take a matrix and a preconditioner that is set up for it, and set the method up."""
@@ -28,8 +45,8 @@ cdef class SolverBase(Inverse):
         self.bind(A)
         self.children[:0] = [preconditioner, A]
 
-    def rebind(self, source):
+    def rebind(self, source, P=None):
         """Take a matrix with new values; the preconditioner keeps what it can."""
         A = build_matrix(source, self.options, self.default_format)
-        self.preconditioner.bind(A)
+        self.preconditioner.bind(build_companion(P, A), A)
         self.attach(A, self.preconditioner)

@@ -5,7 +5,6 @@ import os
 import shlex
 import sys
 
-from krylith._problems import require_problem
 from krylith.cli.arguments import output_file
 from krylith.cli.help import options_help
 from krylith.cli.output import diverted_stdout, remark
@@ -16,6 +15,7 @@ from krylith.core.errors import MissingFileError, OptionError
 from krylith.core.options import Options
 from krylith.core.parsing import is_option_name, read_lines
 from krylith.core.unused import refuse_misspelt
+from krylith.solving.problems import require_problem
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

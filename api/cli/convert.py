@@ -3,12 +3,12 @@
 import argparse
 import sys
 
-from krylith._problems import load_problem
 from krylith.cli.arguments import output_file
 from krylith.cli.output import remark
 from krylith.core.errors import InputError
 from krylith.mat.io.atomic import require_writable
 from krylith.mat.io.writing import FORMATS, format_for, write
+from krylith.solving.problems import load_problem
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

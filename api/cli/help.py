@@ -9,7 +9,6 @@ from contextlib import redirect_stdout
 from itertools import chain
 
 import krylith
-from krylith._problems import gallery_usage
 from krylith.cli import COMMANDS, main, overview
 from krylith.cli.list import print_group
 from krylith.core import registry
@@ -19,6 +18,7 @@ from krylith.core.options import Options
 from krylith.core.suggest import did_you_mean
 from krylith.core.unsupported import type_advice
 from krylith.core.unused import refuse_misspelt
+from krylith.solving.problems import gallery_usage
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 import krylith
-from krylith import _plots
-from krylith._problems import load_problem
 from krylith.cli.arguments import output_file
 from krylith.cli.installation import installation_facts, installation_lines
 from krylith.cli.output import diverted_stdout, print_facts, print_json
 from krylith.cli.pattern_plot import plot_patterns
 from krylith.core.errors import OptionError
 from krylith.core.options import Options
+from krylith.display import plots
 from krylith.mat.canonical import canonical
+from krylith.mat.kernels.permutation import permute
 from krylith.mat.properties.report import matrix_properties, ordering_properties
-from krylith.mat.structure import permute
+from krylith.solving.problems import load_problem
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _examine(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.plot:
-        _plots.picture_format(arguments.plot)
+        plots.picture_format(arguments.plot)
     contents = load_problem(arguments.matrix).matrix
     A = canonical(contents.reshape(-1, 1) if contents.ndim == 1 else contents)
     patterns, orderings = {"as given": A}, {}

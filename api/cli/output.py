@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
-from krylith._text import json_text, printable
+from krylith.display.text import json_text, printable
 
 
 def remark(text: str) -> None:

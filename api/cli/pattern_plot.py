@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krylith import _plots
 from krylith.core.arrays import Array
+from krylith.display import plots
 from krylith.mat.csr import CSR
 
 #: A larger matrix is drawn with several rows and columns to a cell.
@@ -23,8 +23,8 @@ def cell_counts(A: CSR) -> Array:
 
 def plot_patterns(patterns: dict[str, CSR], title: str, path: str) -> None:
     """Draw the matrices side by side under their captions; a fuller cell is darker."""
-    figure = _plots.new_figure(5 * len(patterns), 5.2)
-    figure.suptitle(_plots.plain(title, 50 * len(patterns)))
+    figure = plots.new_figure(5 * len(patterns), 5.2)
+    figure.suptitle(plots.plain(title, 50 * len(patterns)))
     for at, (caption, A) in enumerate(patterns.items()):
         axes = figure.add_subplot(1, len(patterns), at + 1)
         shades = np.log1p(cell_counts(A))
@@ -41,4 +41,4 @@ def plot_patterns(patterns: dict[str, CSR], title: str, path: str) -> None:
         )
         axes.locator_params(nbins=5, integer=True)
         axes.set(title=caption, xlabel="column", ylabel="row")
-    _plots.save(figure, path)
+    plots.save(figure, path)

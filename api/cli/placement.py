@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from scipy import sparse
 
-from krylith._problems import load_problem, relative_residual, right_hand_side, solver_input
 from krylith.core.arrays import Array
+from krylith.solving.problems import load_problem, relative_residual, right_hand_side, solver_input
 
 #: What the launchers of MPICH and its kin, of Open MPI and of MVAPICH set.
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")

@@ -10,7 +10,19 @@ from typing import Any
 import numpy as np
 from scipy.linalg import norm
 
-from krylith._problems import (
+from krylith.cli.placement import OneProcess, System, summarize
+from krylith.core.arrays import Array, as_columns, require_finite
+from krylith.core.errors import KrylithError, PluginError
+from krylith.core.options import Options
+from krylith.mat.build import require_square
+from krylith.mat.canonical import canonical
+from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import permute
+from krylith.mat.mpi.matrix import Distributed, split_in_place
+from krylith.mat.mpi.team import team_of
+from krylith.mat.ordering.graph import graph_of
+from krylith.mat.ordering.partition import partition
+from krylith.solving.problems import (
     RANDOM_ORIGIN,
     SEED,
     gallery_rows,
@@ -19,18 +31,6 @@ from krylith._problems import (
     right_hand_side,
     vectors_in,
 )
-from krylith.cli.placement import OneProcess, System, summarize
-from krylith.core.arrays import Array, as_columns, require_finite
-from krylith.core.errors import KrylithError, PluginError
-from krylith.core.options import Options
-from krylith.mat.build import require_square
-from krylith.mat.canonical import canonical
-from krylith.mat.csr import CSR
-from krylith.mat.mpi.matrix import Distributed, split_in_place
-from krylith.mat.mpi.team import team_of
-from krylith.mat.ordering.graph import graph_of
-from krylith.mat.ordering.partition import partition
-from krylith.mat.structure import permute
 
 _DRAWS = 2**16
 

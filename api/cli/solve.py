@@ -6,8 +6,6 @@ from dataclasses import fields
 from typing import Any
 
 import krylith
-from krylith import _plots
-from krylith._text import show_seconds
 from krylith.cli.arguments import output_file
 from krylith.cli.help import installed_names, options_help
 from krylith.cli.output import diverted_stdout, print_facts, print_json, remark
@@ -15,6 +13,8 @@ from krylith.cli.placement import OneProcess, System, placement
 from krylith.core.arrays import Array
 from krylith.core.errors import ConvergenceError, ConvergenceWarning, OptionError
 from krylith.core.options import Options
+from krylith.display import plots
+from krylith.display.text import show_seconds
 from krylith.mat.io.atomic import require_writable
 from krylith.mat.io.writing import format_for
 
@@ -53,7 +53,7 @@ def _run(arguments: argparse.Namespace, place: OneProcess) -> int:
             format_for(arguments.output)
             require_writable(arguments.output)
         if arguments.plot is not None and place.reports:
-            _plots.picture_format(arguments.plot)
+            plots.picture_format(arguments.plot)
         system = place.load(arguments)
     with diverted_stdout(arguments.json):
         if wants_help:
@@ -67,7 +67,7 @@ def _run(arguments: argparse.Namespace, place: OneProcess) -> int:
             if place.reports:
                 krylith.write(arguments.output, x)
         if arguments.plot is not None and place.reports:
-            _plots.save(_plots.residual_figure(result, arguments.matrix), arguments.plot)
+            plots.save(plots.residual_figure(result, arguments.matrix), arguments.plot)
     if arguments.json:
         remark(f"b: {system.origin}")
         print_json(_as_dict(result))

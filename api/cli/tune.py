@@ -3,12 +3,12 @@
 import argparse
 import math
 
-from krylith._problems import load_problem, right_hand_side, solver_input
-from krylith._text import show_seconds
 from krylith.cli.output import diverted_stdout, print_json, remark
 from krylith.comparison.tuning import Search, Trial
 from krylith.core.arrays import as_columns, require_finite
 from krylith.core.errors import InputError
+from krylith.display.text import show_seconds
+from krylith.solving.problems import load_problem, right_hand_side, solver_input
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

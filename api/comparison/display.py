@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from krylith._notebook import escape, verdict, with_options
-from krylith._text import printable, show_seconds
 from krylith.comparison.row import Row
 from krylith.core.memory import show_bytes
+from krylith.display.notebook import escape, verdict, with_options
+from krylith.display.text import printable, show_seconds
 
 _NUMBERS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "iterations": ("iterations", str),

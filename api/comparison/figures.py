@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from krylith import _plots
 from krylith.comparison.display import by_matrix
 from krylith.comparison.row import Row
 from krylith.core.arrays import Array
 from krylith.core.errors import InputError
+from krylith.display import plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ def solvers_in(rows: Sequence[Row]) -> list[str]:
 def histories(rows: Sequence[Row], solvers: list[str] | None = None) -> "Figure":
     """`solvers` fixes the colours, where the rows are part of a larger table."""
     solvers, groups = solvers or solvers_in(rows), by_matrix(rows) or {"": []}
-    figure = _plots.new_figure(10, min(3.4 * len(groups), _MOST_INCHES))
+    figure = plots.new_figure(10, min(3.4 * len(groups), _MOST_INCHES))
     panels = figure.subplots(len(groups), 2, squeeze=False, sharey="row")
     for (left, right), (name, group) in zip(panels, groups.items(), strict=True):
         runs = [(solvers.index(row.options), row) for row in group if len(row.residuals)]
@@ -51,10 +51,10 @@ def histories(rows: Sequence[Row], solvers: list[str] | None = None) -> "Figure"
             (k, np.r_[0, row.times], np.r_[row.residuals[0], row.residuals], row.converged)
             for k, row in runs
         ]
-        _plots.draw_histories(left, name, "iteration", steps)
-        _plots.draw_histories(right, name, "seconds, set-up included", times)
+        plots.draw_histories(left, name, "iteration", steps)
+        plots.draw_histories(right, name, "seconds, set-up included", times)
         right.set_ylabel("")
-    _plots.add_legend(figure, solvers)
+    plots.add_legend(figure, solvers)
     return figure
 
 
@@ -77,7 +77,7 @@ def ratios(rows: Sequence[Row], measure: str) -> dict[str, Array]:
 
 def profile(rows: Sequence[Row], measure: str) -> "Figure":
     table = ratios(rows, measure)
-    figure = _plots.new_figure(7.5, 4)
+    figure = plots.new_figure(7.5, 4)
     from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
     axes = figure.subplots()
@@ -86,14 +86,14 @@ def profile(rows: Sequence[Row], measure: str) -> "Figure":
         factors = np.r_[1, np.sort(each[np.isfinite(each)]), end]
         shares = (each[:, None] <= factors).mean(axis=0)
         # Later lines are thinner, so that those which coincide can all be seen.
-        style = _plots.style(index)
+        style = plots.style(index)
         style["linewidth"] = 4 - 2.8 * (index + 1) / len(table)
         axes.step(factors, shares, where="post", **style)
     name = MEASURES[measure][0]
-    _plots.dress(axes, f"Performance profile: {name}", f"{name} / best solver's", "matrices solved")
+    plots.dress(axes, f"Performance profile: {name}", f"{name} / best solver's", "matrices solved")
     axes.set_xscale("log", base=2)
     axes.set(xlim=(1, end), ylim=(-0.02, 1.03))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _plots.add_legend(figure, list(table))
+    plots.add_legend(figure, list(table))
     return figure

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from krylith._problems import relative_residual
-from krylith._solver import Solver
 from krylith.core import registry
 from krylith.core.arrays import Array
 from krylith.core.errors import ConvergenceError, ConvergenceWarning, KrylithError
 from krylith.core.options import ENVIRONMENT, Options
 from krylith.core.parsing import parse
+from krylith.solving.problems import relative_residual
+from krylith.solving.solver import Solver
 
 _LIBRARIES = ("scipy.linalg", "scipy.sparse.linalg", "scipy.sparse.csgraph", "threadpoolctl")
 

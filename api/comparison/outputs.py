@@ -3,9 +3,9 @@
 import os
 from typing import Any, NamedTuple
 
-from krylith import _plots
 from krylith.comparison.table import Comparison, csv_lines
 from krylith.core.errors import FileError, InputError
+from krylith.display import plots
 from krylith.mat.io.atomic import require_writable
 
 _KINDS = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html"}
@@ -28,7 +28,7 @@ class Output(NamedTuple):
     def check(self) -> None:
         require_writable(self.path)
         if self.kind in ("plot", "profile"):
-            _plots.picture_format(self.path)
+            plots.picture_format(self.path)
 
     def add_last_row(self, table: Comparison) -> None:
         if self.kind == "json":

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 import krylith
-from krylith._problems import load_problem, require_problem, right_hand_side, solver_input
 from krylith.core.arrays import Array, as_scalars
 from krylith.core.errors import InputError, OptionError
 from krylith.core.option import show
 from krylith.mat.canonical import canonical
 from krylith.mat.io.contents import Contents
+from krylith.solving.problems import load_problem, require_problem, right_hand_side, solver_input
 
 MAX_SWEEP = 100_000
 _BRACES = re.compile(r"\{([^{}]*)\}")

@@ -5,8 +5,8 @@ import sys
 from contextlib import suppress
 from time import monotonic
 
-from krylith._text import printable, show_seconds
 from krylith.comparison.row import Row
+from krylith.display.text import printable, show_seconds
 
 _ERASE_LINE = "\r\x1b[K"
 _BAR_WIDTH = 16

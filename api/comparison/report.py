@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import krylith
-from krylith import _plots
-from krylith._notebook import escape, with_options
 from krylith.comparison import display, figures
 from krylith.comparison.row import Row
 from krylith.core.errors import PluginError
+from krylith.display import plots
+from krylith.display.notebook import escape, with_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ def _summary(rows: Sequence[Row]) -> str:
 
 
 def _image(figure: "Figure", description: str) -> str:
-    content = base64.b64encode(_plots.render(figure, "png")).decode()
+    content = base64.b64encode(plots.render(figure, "png")).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{content}">\n'
 
 

@@ -5,10 +5,10 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from krylith import _plots
-from krylith._text import json_text
 from krylith.comparison import display, figures, report
 from krylith.comparison.row import COLUMNS, Row
+from krylith.display import plots
+from krylith.display.text import json_text
 from krylith.mat.io.atomic import write_text
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def _kept(text: str, path: Any) -> str:
 
 def _saved(figure: "Figure", path: Any) -> "Figure":
     if path is not None:
-        _plots.save(figure, path)
+        plots.save(figure, path)
     return figure
 
 

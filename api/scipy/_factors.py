@@ -11,7 +11,6 @@ from scipy.linalg import LinAlgWarning
 from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import MatrixRankWarning, splu
 
-from krylith._preconditioner import Preconditioner
 from krylith.core.arrays import Array, as_columns, require_finite
 from krylith.core.errors import FactorizationError, OptionError
 from krylith.core.options import Options
@@ -21,6 +20,7 @@ from krylith.mat.build import require_square
 from krylith.mat.canonical import canonical
 from krylith.mat.csr import CSR
 from krylith.scipy._types import as_scipy_would
+from krylith.solving.preconditioner import Preconditioner
 
 _ORDERINGS = {"NATURAL": "natural", "COLAMD": "amd", "MMD_ATA": "amd", "MMD_AT_PLUS_A": "amd"}
 

@@ -11,12 +11,12 @@ from scipy import sparse
 from scipy.linalg import norm
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from krylith._result import Result
-from krylith._solver import solve
 from krylith.core.arrays import Array, as_scalars
 from krylith.core.errors import ConvergenceError, InputError, InputTypeError, OptionError
 from krylith.mat.canonical import canonical, is_operator
 from krylith.scipy._types import as_scipy_would
+from krylith.solving.result import Result
+from krylith.solving.solver import solve
 
 Callback: TypeAlias = Callable[[Any], object] | None
 #: Of SciPy's four, only bicgstab ever gives a negative code; programs test the others for > 0.

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from krylith._parts import matrix
 from krylith.core.errors import KrylithError, UnsupportedError
+from krylith.solving.parts import matrix
 from krylith.testing import problems
 from krylith.testing.suite import Settings, Suite, assert_close, checked_solve
 

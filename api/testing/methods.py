@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from krylith._solver import Solver, solve
 from krylith.core.errors import ConvergenceWarning
 from krylith.mat import gallery
+from krylith.solving.solver import Solver, solve
 from krylith.testing import problems
 from krylith.testing.suite import Settings, Suite, assert_close, checked_solve
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from krylith._parts import ordering
+from krylith.solving.parts import ordering
 from krylith.testing import problems
 from krylith.testing.suite import Settings, Suite, checked_solve
 

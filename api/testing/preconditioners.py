@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from krylith._preconditioner import preconditioner
-from krylith._solver import Solver
 from krylith.core.errors import KrylithError, UnsupportedError
+from krylith.solving.preconditioner import preconditioner
+from krylith.solving.solver import Solver
 from krylith.testing import problems
 from krylith.testing.suite import Settings, Suite, assert_close, checked_solve
 

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from scipy.linalg import norm
 
-from krylith._result import Result
-from krylith._solver import solve
 from krylith.core import registry
 from krylith.core.arrays import Array
 from krylith.core.errors import ConvergenceWarning, OptionWarning
@@ -16,6 +14,8 @@ from krylith.core.help import component_help
 from krylith.core.option import declared_options
 from krylith.core.options import ENVIRONMENT, Options
 from krylith.core.parsing import OptionsLike, parse
+from krylith.solving.result import Result
+from krylith.solving.solver import solve
 
 Settings = dict[str, Any]
 

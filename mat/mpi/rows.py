@@ -11,8 +11,8 @@ from krylith.core.arrays import Array
 from krylith.core.errors import TooLargeError
 from krylith.mat.canonical import MAX_INDEX, from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.mpi.halo import Halo, Layout, Window
-from krylith.mat.structure import adjoint, transpose
 
 
 def renumbered(A: CSR, indices: Array, columns: int) -> CSR:

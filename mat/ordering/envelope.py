@@ -6,12 +6,12 @@ import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.mat.base import Mat
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.ordering.adjacency import row_widths, sorted_neighbours
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.dense import dense_vertices
 from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.mat.ordering.levels import cuthill_mckee, narrow_levels, number_levels
-from krylith.mat.structure import inverse_permutation
 
 
 class Envelope(NamedTuple):

@@ -13,7 +13,7 @@ from krylith.core.vector cimport int_data
 
 import numpy as np
 
-from krylith.mat.structure import inverse_permutation
+from krylith.mat.kernels.permutation import inverse_permutation
 
 cdef enum:
     NONE = -1

@@ -7,13 +7,13 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.core.option import Option
 from krylith.mat.base import Mat
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.dense import dense_vertices
 from krylith.mat.ordering.dissection import dissect, order_leaves
 from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.mat.ordering.hierarchy import merge_twins
 from krylith.mat.ordering.metis import metis_order
-from krylith.mat.structure import inverse_permutation
 
 #: Vertices with the same neighbours are merged if no more than this share of all remains.
 _WORTH_MERGING = 0.85

@@ -1,1 +1,3 @@
 """The automatic choice of a preconditioner."""
+
+COMPONENTS = {"pc": {"auto": "preconditioner:Auto"}}

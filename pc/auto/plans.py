@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krylith.core import registry
+from krylith.core.demands import Demands
 from krylith.core.option import declared_options
 from krylith.core.options import Options, spellings
 from krylith.mat.base import Mat
@@ -20,7 +21,6 @@ from krylith.pc.auto.inspection import (
     jacobi_suffices,
     sampled_traits,
 )
-from krylith.pc.demand import positivity_demanded
 
 #: Up to this order a factorization takes no time, whatever it fills.
 _SMALL = 1000
@@ -50,30 +50,9 @@ class Plan(NamedTuple):
         return self.pc in ("cholesky", "ldlt", "lu")
 
 
-class Needs(NamedTuple):
-    """What the method that the caller named needs of its preconditioner."""
-
-    definite: bool
-    #: Positive definite, although the matrix is not.
-    positive: bool
-    exact: bool
-    fixed: bool
-
-
-def _needs(options: Options) -> Needs:
-    name = options.chosen("ksp")
-    method = registry.load("ksp", name) if name else None
-    return Needs(
-        definite=getattr(method, "needs_symmetry", False),
-        positive=positivity_demanded(options),
-        exact=name == "preonly",
-        fixed=not getattr(method, "flexible", True),
-    )
-
-
 def plans(A: Mat, options: Options) -> Iterator[Plan]:
     """The plans that suit the method, if one was chosen, and that take the -pc_ options given."""
-    suited = _plans(A, _needs(options))
+    suited = _plans(A, options.demands)
     stem = options.prefix + "pc_"
     given = {key[len(options.prefix) :] for key in options.entries if key.startswith(stem)}
     if not (given := given - {"pc_type"}):
@@ -87,14 +66,14 @@ def _option_names(pc: str) -> set[str]:
     return {name for option in declared for name in spellings("pc", pc, option)}
 
 
-def _plans(A: Mat, needs: Needs) -> Iterator[Plan]:
+def _plans(A: Mat, needs: Demands) -> Iterator[Plan]:
     if A.space.reducer.ranks > 1:
         yield from _across_processes(A, needs)
     elif A.has_entries and A.rows:
         definite = may_be_positive_definite(A)
         if needs.exact:
             yield from _direct(A.to_csr(), definite)
-        elif definite or not needs.definite:
+        elif definite or not needs.symmetric:
             yield from _on_one_process(A, definite, needs)
         elif needs.positive and A.is_hermitian:
             yield from _positive_for_indefinite(A.to_csr())
@@ -102,12 +81,12 @@ def _plans(A: Mat, needs: Needs) -> Iterator[Plan]:
             yield from _on_one_process(A, definite, needs)
 
 
-def _across_processes(A: Mat, needs: Needs) -> Iterator[Plan]:
+def _across_processes(A: Mat, needs: Demands) -> Iterator[Plan]:
     """Every rank must take the same plans, so only what all of them know may decide."""
     if may_be_positive_definite(A):
         yield Plan("amg")
         yield Plan("asm", {"sub_pc": "cholesky", "pc_coarse": "smoothed"}, patience=1000)
-    if not needs.definite:
+    if not needs.symmetric:
         yield Plan("asm", {"sub_pc": "ilu", "pc_variant": "restricted"}, "fgmres")
         surer = {"pc_variant": "restricted", "pc_overlap": 2}
         yield Plan("asm", {"sub_pc": "multilevel_ilu", **surer}, "fgmres", patience=1000)
@@ -122,7 +101,7 @@ def _direct(A: CSR, definite: bool) -> Iterator[Plan]:
     yield Plan("lu", ksp="fgmres", patience=30)
 
 
-def _by_structure(A: CSR, traits: Traits, definite: bool, needs: Needs) -> Iterator[Plan]:
+def _by_structure(A: CSR, traits: Traits, definite: bool, needs: Demands) -> Iterator[Plan]:
     diffusive = traits.diffusive > 0.9
     if traits.very_dominant == 1:
         yield Plan("jacobi", ksp=None if definite else "bicgstab", patience=60)
@@ -167,7 +146,7 @@ def _positive_for_indefinite(A: CSR) -> Iterator[Plan]:
     yield Plan("none", patience=math.inf)
 
 
-def _on_one_process(matrix: Mat, definite: bool, needs: Needs) -> Iterator[Plan]:
+def _on_one_process(matrix: Mat, definite: bool, needs: Demands) -> Iterator[Plan]:
     A = matrix.to_csr()
     operations, traits = cache(lambda: _operations(A)), cache(lambda: sampled_traits(A))
     if definite and A.nnz > _MODEST and traits().deficient > 0.5:

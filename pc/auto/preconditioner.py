@@ -9,7 +9,7 @@ from krylith.core.unused import refuse_misspelt
 from krylith.mat.base import Mat
 from krylith.pc.auto.plans import Plan, plans
 from krylith.pc.base import PC
-from krylith.pc.inner_solve import Delegate
+from krylith.pc.forwarding import Forwarding
 
 
 def workable(A: Mat, options: Options) -> Iterator[tuple[Plan, PC]]:
@@ -30,12 +30,12 @@ def workable(A: Mat, options: Options) -> Iterator[tuple[Plan, PC]]:
         except (FactorizationError, MemoryError) as error:
             failure = error.with_traceback(None)
     if not any_worked:
-        if failure and options.depth == 0 and options.chosen("ksp") == "preonly":
+        if failure and options.depth == 0 and options.demands.exact:
             raise failure
         yield built(Plan("none", patience=math.inf))
 
 
-class Auto(Delegate):
+class Auto(Forwarding):
     """The likely fastest that can be set up. Outermost, it gives way to surer ones if it fails."""
 
     distributed = True
@@ -43,4 +43,4 @@ class Auto(Delegate):
     def setup(self, A: Mat) -> None:
         _, chosen = next(workable(A, self.options))
         self.children.append(chosen)
-        self.delegate_to(chosen)
+        self.stand_for(chosen)

@@ -7,13 +7,13 @@ from krylith.core.options import Options
 from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
 from krylith.mat.nullspace import pinned
-from krylith.pc.block.circuit import Signal, circuit
 from krylith.pc.block.field_solvers import FieldSolvers, inner_options
 from krylith.pc.block.schur import Blocks, reciprocals, sign_of
-from krylith.pc.block.steps import ForwardingPC
+from krylith.pc.composition.circuit import Signal, circuit
+from krylith.pc.forwarding import Forwarding
 
 
-class Commutator(ForwardingPC):
+class Commutator(Forwarding):
     """inverse(E inverse(B) F) is near inverse(L) E Q B Q F inverse(L), where L = E Q F.
 
     Q is the identity or the inverse of B's diagonal. The block C is taken to be zero.

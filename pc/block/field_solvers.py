@@ -18,6 +18,10 @@ def inner_options(outer: Options, prefix: str | tuple[str, ...]) -> Options:
     return outer.nested(prefix, {"pc": "ilu" if tuned else "auto"})
 
 
+def _preconditioner(options: Options) -> Inverse:
+    return options.create("ksp", "preonly").preconditioner_options().create("pc", "none")
+
+
 class FieldSolvers:
     """Solvers by prefix. Asking for a prefix again updates its solver."""
 
@@ -34,7 +38,7 @@ class FieldSolvers:
     def for_operator(self, options: Options, operator: Mat, approximation: Mat) -> SolverBase:
         """A method on `operator`, whose preconditioner is built from `approximation`."""
         known = self._known.get(options.prefix)
-        preconditioner = known.preconditioner if known else options.create("pc", "none")
+        preconditioner = known.preconditioner if known else _preconditioner(options)
         if approximation is not operator:
             approximation = build_matrix(approximation, options, "csr")
             # A null space under this prefix is the operator's.

@@ -11,7 +11,7 @@ from krylith.core.option import Option
 from krylith.core.options import Options
 from krylith.mat.csr import CSR
 from krylith.pc.block.field_solvers import inner_options
-from krylith.pc.block.index_sets import IndexSets, checked_sets
+from krylith.pc.composition.index_sets import IndexSets, checked_sets
 
 _COMPONENTS = Option((), "The places within a block that make up a field.", minimum=0)
 

@@ -9,9 +9,6 @@ from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.nullspace import pinned, supported_on
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.block_solves import Additive, Multiplicative
-from krylith.pc.block.circuit import Signal, circuit
 from krylith.pc.block.field_solvers import FieldSolvers, inner_options
 from krylith.pc.block.fields import (
     Fields,
@@ -23,13 +20,15 @@ from krylith.pc.block.fields import (
 )
 from krylith.pc.block.schur import Blocks
 from krylith.pc.block.schur_solver import SchurSolver
-from krylith.pc.block.steps import ForwardingPC
-from krylith.pc.demand import symmetry_demanded
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.block_solves import Additive, Multiplicative
+from krylith.pc.composition.circuit import Signal, circuit
+from krylith.pc.forwarding import Forwarding
 
 _SCHUR_OPTIONS = frozenset({"schur_fact_type", "schur_precondition", "schur_scale"})
 
 
-class FieldSplit(ForwardingPC):
+class FieldSplit(Forwarding):
     """A solver for each field, by -fieldsplit_0_pc and so on (auto), or a Schur complement.
 
     For the matrix [[B, F], [E, C]], the Schur complement is S = C - E inverse(B) F.
@@ -137,7 +136,7 @@ class FieldSplit(ForwardingPC):
             name = f"-{self.prefix}pc_{schur_options[0]}"
             warn(f"The option {name} was not used: the variant is {variant}.", OptionWarning)
         if variant == "auto":
-            return "symmetric_" * bool(symmetry_demanded(self.options)) + "multiplicative"
+            return "symmetric_" * bool(self.options.demands.symmetric) + "multiplicative"
         return variant
 
     def _factor_relaxation(self, A: CSR, null_basis: Array | None) -> None:
@@ -167,7 +166,7 @@ class FieldSplit(ForwardingPC):
         S.take(blocks, B, B_solver, None if null_basis is None else null_basis[second])
         kind = self.schur_fact_type
         if kind == "auto":
-            kind = "diag" if S.sign < 0 and symmetry_demanded(self.options) else "full"
+            kind = "diag" if S.sign < 0 and self.options.demands.symmetric else "full"
         if kind == "full" and options.mentions("upper_"):
             upper_solver = self._solvers.for_matrix(inner_options(options, "upper_"), B)
         if self.schur_scale == 0:

@@ -12,8 +12,8 @@ from krylith.core.noise import random_vector
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
-from krylith.pc.block.circuit import circuit
-from krylith.pc.block.steps import Circuit, CircuitMat
+from krylith.pc.composition.circuit import circuit
+from krylith.pc.composition.steps import Circuit, CircuitMat
 
 _SCALARS_AT_ONCE = 2**21
 _MOST_COLUMNS_AT_ONCE = 64

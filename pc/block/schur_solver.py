@@ -16,9 +16,9 @@ from krylith.mat.structure import with_values
 from krylith.pc.base import Inverse
 from krylith.pc.block import schur
 from krylith.pc.block.commutator import Commutator
-from krylith.pc.block.exact import exact_solver
 from krylith.pc.block.field_solvers import FieldSolvers, inner_options
 from krylith.pc.block.schur import Blocks
+from krylith.pc.composition.exact import exact_solver
 
 # PETSc's names, read under the second field's prefix.
 _PETSC_OPTIONS = {

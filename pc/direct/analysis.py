@@ -7,12 +7,12 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.core.options import Options
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import permute
 from krylith.mat.ordering.amd import amd_order
 from krylith.mat.ordering.elimination import postordered_analysis
 from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.mat.ordering.matching import maximum_product_matching
 from krylith.mat.ordering.nd import nd_order
-from krylith.mat.structure import permute
 
 #: Nested dissection is tried where amd leaves more operations than this for each vertex and
 #: each end of an edge. It then takes about as long as the operations that it tends to save.
@@ -59,7 +59,7 @@ def predict(A: CSR) -> Prediction:
         # An LU first moves a matching to the diagonal, which makes this another graph.
         A = matched(A, maximum_product_matching(A).rows)
     graph = graph_of(A)
-    prediction = vars(A)[_KEPT] = _prediction(graph, "amd", amd_order(graph))
+    prediction = A.findings[_KEPT] = _prediction(graph, "amd", amd_order(graph))
     return prediction
 
 
@@ -70,7 +70,7 @@ def choose_order(
 
     `weight` is the time of one predicted operation over that in a real supernodal Cholesky.
     """
-    kept = vars(A).pop(_KEPT, None)
+    kept = A.findings.pop(_KEPT, None)
     if ordering != "auto":
         component = options.instantiate("ordering", ordering)
         return _prediction(graph, component.name, component.permutation(A))

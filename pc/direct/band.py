@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from krylith.core.arrays import Array
+from krylith.core.background import interruptibly
 from krylith.mat.csr import CSR
 from krylith.mat.formats.strips import Entries, cleared
 from krylith.pc.base import Inverse
-from krylith.pc.direct.background import interruptibly
 from krylith.pc.direct.base import EXACT_SYMMETRY
 from krylith.pc.direct.determinant import signed_log_product
 from krylith.pc.direct.envelope import factor_band

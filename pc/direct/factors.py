@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krylith.core.arrays import Array
-from krylith.mat.structure import inverse_permutation
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.pc.direct.blocks import BlockSolve
 from krylith.pc.direct.determinant import permutation_sign, signed_log_product
 

@@ -12,7 +12,7 @@ from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.formats.elemental import unassembled
-from krylith.mat.structure import inverse_permutation
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.factors import Factors
 from krylith.pc.direct.front import Front

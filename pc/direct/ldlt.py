@@ -10,11 +10,10 @@ from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.ordering.assignment import pair_along_cycles
 from krylith.mat.ordering.matching import maximum_product_matching
 from krylith.mat.scaling import maxima
-from krylith.mat.structure import inverse_permutation
-from krylith.pc.demand import positivity_demanded
 from krylith.pc.direct.base import EXACT_SYMMETRY
 from krylith.pc.direct.blocks import Triangle
 from krylith.pc.direct.factors import Factors, Inertia
@@ -91,7 +90,7 @@ class LDLT(SymmetricSolver):
     def setup(self, A: Mat) -> None:
         self._signed_inertia = None
         super().setup(A)
-        if self.symmetric and positivity_demanded(self.options) and self.factors.inertia().negative:
+        if self.symmetric and self.options.demands.positive and self.factors.inertia().negative:
             self._signed_inertia, self._slogdet = self.inertia, self._slogdet
             self.factors.drop_signs()
             self._use(self.factors)  # Refinement would lead back to the inverse of A.

@@ -8,18 +8,18 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from krylith.core.arrays import Array
+from krylith.core.background import Outcome, interruptibly
 from krylith.core.errors import FactorizationError, TooLargeError
 from krylith.core.memory import require_memory
 from krylith.core.noise import random_vector
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import transpose
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.matching import Matching, maximum_product_matching
 from krylith.mat.scaling import scaled
-from krylith.mat.structure import transpose
 from krylith.pc.base import Inverse
 from krylith.pc.direct.analysis import choose_order, matched
-from krylith.pc.direct.background import Outcome, interruptibly
 from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.determinant import permutation_sign, signed_log_product
 from krylith.pc.direct.singular import weakest_row

@@ -6,9 +6,9 @@ from krylith.core.memory import require_memory
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
 from krylith.mat.formats.strips import Entries
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.ordering.envelope import envelope_of, rcm_order
 from krylith.mat.ordering.graph import graph_of
-from krylith.mat.structure import inverse_permutation
 from krylith.pc.direct.base import DirectSolver
 
 

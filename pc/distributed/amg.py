@@ -8,7 +8,7 @@ import numpy as np
 from krylith.mat.base import Mat
 from krylith.mat.mpi.matrix import Coupling, Distributed
 from krylith.pc.base import Inverse
-from krylith.pc.block.circuit import circuit
+from krylith.pc.composition.circuit import circuit
 from krylith.pc.distributed.coarsening import SpreadGrid, step_down
 from krylith.pc.distributed.steps import Replicated, require_rows
 from krylith.pc.multigrid.amg import AMG

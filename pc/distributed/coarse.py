@@ -10,7 +10,7 @@ from krylith.mat.canonical import from_scipy
 from krylith.mat.mpi.halo import Layout
 from krylith.mat.mpi.rows import RowBlock
 from krylith.pc.base import Inverse
-from krylith.pc.block.exact import exact_solver
+from krylith.pc.composition.exact import exact_solver
 from krylith.pc.distributed.steps import Replicated, product
 from krylith.pc.domain import coarse
 

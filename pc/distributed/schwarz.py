@@ -12,10 +12,10 @@ from krylith.mat.mpi.matrix import Distributed, Operator
 from krylith.mat.mpi.rows import RowBlock
 from krylith.mat.mpi.team import Team
 from krylith.pc.base import Inverse
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.block_solves import Additive
-from krylith.pc.block.circuit import Signal, circuit
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.block_solves import Additive
+from krylith.pc.composition.circuit import Signal, circuit
+from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.distributed import coarse
 from krylith.pc.distributed.steps import require_rows
 from krylith.pc.distributed.subdomains import null_part, own_blocks, selection, widened

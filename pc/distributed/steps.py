@@ -3,12 +3,12 @@
 from krylith.core.arrays import Array
 from krylith.core.errors import UnsupportedError
 from krylith.mat.base import Mat
+from krylith.mat.kernels.permutation import adjoint
+from krylith.mat.kernels.product import galerkin, multiply
 from krylith.mat.mpi.matrix import Distributed, spread
 from krylith.mat.mpi.rows import RowBlock, out_of_window
 from krylith.mat.mpi.team import Team
-from krylith.mat.structure import adjoint
 from krylith.pc.base import Inverse
-from krylith.pc.multigrid.products import galerkin, multiply
 
 
 def require_rows(A: Mat) -> Distributed:

@@ -6,9 +6,8 @@ from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.block_solves import Additive, Multiplicative
-from krylith.pc.demand import symmetry_demanded
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.block_solves import Additive, Multiplicative
 from krylith.pc.domain.base import Decomposition
 from krylith.pc.domain.coarse import (
     CoarseSpace,
@@ -104,7 +103,7 @@ class Schwarz(Decomposition):
 
     def _chosen_variant(self, A: Mat) -> str:
         variant = "multiplicative" if self.local_type == "multiplicative" else self.variant
-        demanded = symmetry_demanded(self.options)
+        demanded = self.options.demands.symmetric
         if variant == "multiplicative" and demanded:
             return "symmetric_multiplicative"
         if variant == "auto":

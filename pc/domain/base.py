@@ -7,15 +7,15 @@ from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.index_sets import IndexSets
-from krylith.pc.block.steps import ForwardingPC
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.domain.extraction import stacked_blocks
 from krylith.pc.domain.local_solvers import local_solvers
+from krylith.pc.forwarding import Forwarding
 from krylith.pc.solver_base import SolverBase
 
 
-class Decomposition(ForwardingPC):
+class Decomposition(Forwarding):
     """Subdomains that depend on the pattern alone, and inner solvers that take the values."""
 
     blocks = Option(

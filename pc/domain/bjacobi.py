@@ -1,8 +1,8 @@
 """Block Jacobi."""
 
 from krylith.mat.base import Mat
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.block_solves import Additive
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.block_solves import Additive
 from krylith.pc.domain.base import Decomposition
 from krylith.pc.domain.subdomains import choose_subdomains, default_count
 

@@ -11,11 +11,12 @@ from krylith.core.space import Space
 from krylith.mat.base import Mat
 from krylith.mat.canonical import canonical, from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import adjoint
 from krylith.mat.nullspace import pin_rows
-from krylith.mat.structure import adjoint, entry_rows
+from krylith.mat.structure import entry_rows
 from krylith.pc.base import Inverse
-from krylith.pc.block.circuit import Signal, circuit
-from krylith.pc.block.exact import exact_inverse, exact_solver
+from krylith.pc.composition.circuit import Signal, circuit
+from krylith.pc.composition.exact import exact_inverse, exact_solver
 
 _MAX_DEGREE = 8
 #: The most entries of a smoothed basis, in units of those of A.

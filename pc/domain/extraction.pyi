@@ -1,5 +1,5 @@
 from krylith.mat.csr import CSR
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.index_sets import IndexSets
 
 def stacked_blocks(A: CSR, sets: IndexSets) -> CSR: ...
 def block_of(stack: CSR, first: int, end: int) -> CSR: ...

@@ -11,8 +11,8 @@ from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.nullspace import pin_rows
 from krylith.mat.structure import entry_rows, with_values
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.exact import exact_inverse
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.exact import exact_inverse
 from krylith.pc.domain.extraction import block_of
 from krylith.pc.domain.local_solvers import for_each_block
 from krylith.pc.domain.splitting import ROUNDING, Splitting, off_diagonal_sums

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.index_sets import IndexSets
 
 
 def harmonic_extension(A: CSR, vectors: Any, interiors: IndexSets, dirichlet: Inverse) -> Any:

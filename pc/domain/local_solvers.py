@@ -10,9 +10,9 @@ from krylith.core.threads import thread_count
 from krylith.core.working import Working
 from krylith.mat.csr import CSR
 from krylith.mat.nullspace import pinned, supported_on
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.index_sets import IndexSets
 from krylith.pc.build import build_inner
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.domain.extraction import block_of
 from krylith.pc.solver_base import SolverBase
 

@@ -13,11 +13,11 @@ from krylith.mat.csr import CSR
 from krylith.mat.formats.elemental import unassembled
 from krylith.mat.nullspace import with_pins
 from krylith.pc.base import Inverse
-from krylith.pc.block.blame import Blame
-from krylith.pc.block.block_solves import Additive
-from krylith.pc.block.circuit import Signal, circuit
-from krylith.pc.block.exact import exact_solver
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.blame import Blame
+from krylith.pc.composition.block_solves import Additive
+from krylith.pc.composition.circuit import Signal, circuit
+from krylith.pc.composition.exact import exact_solver
+from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.domain.base import Decomposition
 from krylith.pc.domain.coarse import CoarseSpace
 from krylith.pc.domain.extraction import stacked_blocks

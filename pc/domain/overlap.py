@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from krylith.mat.csr import CSR
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.index_sets import IndexSets
 
 
 def pattern_of(A: CSR) -> Any:

@@ -11,7 +11,7 @@ from krylith.core.errors import InputError, InputTypeError
 from krylith.mat.canonical import canonical
 from krylith.mat.csr import CSR
 from krylith.mat.formats.elements import Elements
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.index_sets import IndexSets
 
 
 class Pieces(NamedTuple):

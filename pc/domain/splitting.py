@@ -10,7 +10,7 @@ from krylith.core.errors import InputError
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.structure import entry_rows, with_values
-from krylith.pc.block.index_sets import IndexSets, require_cover
+from krylith.pc.composition.index_sets import IndexSets, require_cover
 from krylith.pc.domain.extraction import stacked_blocks
 from krylith.pc.domain.pieces import Pieces
 

@@ -8,7 +8,7 @@ from krylith.core.threads import thread_count
 from krylith.mat.csr import CSR
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.partition import partition
-from krylith.pc.block.index_sets import IndexSets, checked_sets
+from krylith.pc.composition.index_sets import IndexSets, checked_sets
 
 _LEAST_ROWS_FOR_A_THREAD = 10_000
 _ROWS_UNDER_A_COARSE_SPACE = 1000

@@ -10,7 +10,7 @@ from krylith.core.errors import FactorizationError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.structure import permute
+from krylith.mat.kernels.permutation import permute
 from krylith.pc.incomplete.factors import Factors, scale_columns, scale_rows
 from krylith.pc.incomplete.layout import describe_layout, lay_out
 from krylith.pc.incomplete.sweeps import Sweep, TriangularSolve

@@ -1,7 +1,7 @@
 """Threshold incomplete LU factorization in Crout's order."""
 
 from krylith.core.arrays import Array
-from krylith.mat.structure import transpose
+from krylith.mat.kernels.permutation import transpose
 from krylith.pc.incomplete.crout import Side, factor_by_crout
 from krylith.pc.incomplete.factorization import Rule
 from krylith.pc.incomplete.factors import Factors

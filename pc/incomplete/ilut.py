@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from krylith.core.option import Option
-from krylith.mat.structure import inverse_permutation
+from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.pc.incomplete.factorization import Rule
 from krylith.pc.incomplete.factors import Factors
 from krylith.pc.incomplete.rowwise import factor_by_rows

@@ -7,7 +7,7 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
 from krylith.mat.csr import CSR
-from krylith.mat.structure import adjoint
+from krylith.mat.kernels.permutation import adjoint
 from krylith.pc.incomplete.diagonals import Diagonals
 from krylith.pc.incomplete.factors import Factors, Triangle
 from krylith.pc.incomplete.pattern import distances_of, reach_of

@@ -14,7 +14,7 @@ from krylith.core.signals cimport poll_signals
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport double_data, int_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.multigrid.products cimport Rows, Sums, add_to, prefetch_row
+from krylith.mat.kernels.product cimport Rows, Sums, add_to, prefetch_row
 
 import numpy as np
 

@@ -8,10 +8,11 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.structure import adjoint, with_values
+from krylith.mat.kernels.permutation import adjoint
+from krylith.mat.kernels.product import galerkin, with_transpose
+from krylith.mat.structure import with_values
 from krylith.pc.multigrid import aggregation, prolongator
 from krylith.pc.multigrid.grid import Grid
-from krylith.pc.multigrid.products import galerkin, with_transpose
 from krylith.pc.multigrid.spectrum import spectral_radius
 from krylith.pc.multigrid.transfer import Spreading, Summing
 

@@ -6,15 +6,15 @@ from krylith.core.arrays import Array
 from krylith.core.errors import UnsupportedError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
+from krylith.mat.kernels.product import with_transpose
 from krylith.mat.nullspace import pinned
 from krylith.pc.base import Inverse
-from krylith.pc.block.blame import Blame
+from krylith.pc.composition.blame import Blame
 from krylith.pc.multigrid.coarsening import Step
 from krylith.pc.multigrid.coarsest import pseudo_inverse
 from krylith.pc.multigrid.cycle import Cycle, Level, Smoother
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
 from krylith.pc.multigrid.grid import Grid
-from krylith.pc.multigrid.products import with_transpose
 from krylith.pc.multigrid.spectrum import spectral_radius
 from krylith.pc.solver_base import SolverBase
 

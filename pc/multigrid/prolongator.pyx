@@ -11,7 +11,7 @@ from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar, squared
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport int_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.multigrid.products cimport Rows, Sums, add_to, prefetch_row
+from krylith.mat.kernels.product cimport Rows, Sums, add_to, prefetch_row
 
 import numpy as np
 

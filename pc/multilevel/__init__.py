@@ -1,1 +1,3 @@
 """Inverse-based multilevel incomplete factorization."""
+
+COMPONENTS = {"pc": {"multilevel_ilu": "preconditioner:MultilevelILU"}}

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg
 
 from krylith.core.arrays import Array
+from krylith.core.background import interruptibly
 from krylith.mat.csr import CSR
 from krylith.mat.scaling import equilibrate, scaled
-from krylith.pc.direct.background import interruptibly
 from krylith.pc.multilevel.settings import Form
 
 #: The level above had entries near 1, so what is smaller than this is its rounding error.

@@ -10,8 +10,9 @@ from scipy import sparse
 from krylith.core.arrays import Array
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import inverse_permutation, transpose
 from krylith.mat.scaling import scaled
-from krylith.mat.structure import conjugated, inverse_permutation, transpose
+from krylith.mat.structure import conjugated
 from krylith.pc.multilevel.arrangement import WEAK, Arrangement
 from krylith.pc.multilevel.crout import Side, eliminate
 from krylith.pc.multilevel.settings import Form, Settings

@@ -7,7 +7,7 @@ import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.mat.structure import inverse_permutation, transpose
+from krylith.mat.kernels.permutation import inverse_permutation, transpose
 from krylith.pc.multilevel.arrangement import Arrangement
 from krylith.pc.multilevel.elimination import Elimination
 from krylith.pc.multilevel.schur import block

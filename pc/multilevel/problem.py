@@ -8,11 +8,11 @@ import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import permute
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.elimination import postordered_analysis
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.matching import maximum_product_matching
-from krylith.mat.structure import permute
 from krylith.pc.multilevel.arrangement import Arrangement, arrange, rescaled
 from krylith.pc.multilevel.settings import Form
 

@@ -7,8 +7,9 @@ from scipy import sparse
 from krylith.core.arrays import Array
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.scaling import maxima, scaled
-from krylith.mat.structure import adjoint, conjugated, entry_rows, transpose, with_values
+from krylith.mat.structure import conjugated, entry_rows, with_values
 from krylith.pc.multilevel.elimination import Elimination, Factor
 from krylith.pc.multilevel.products import complement, divide
 from krylith.pc.multilevel.settings import Form, Settings

@@ -16,9 +16,9 @@ from scipy.sparse.linalg import aslinearoperator
 from support import random_dominant, random_vector
 
 import krylith
-from krylith._notebook import result_html, solver_html
 from krylith.comparison import Comparison, Row, figures
 from krylith.comparison.plan import problems_of, solvers_of
+from krylith.display.notebook import result_html, solver_html
 
 A, B = random_dominant(40), random_vector(40)
 MARKUP = "<script>[/b]$\\frac$"

@@ -9,8 +9,8 @@ import pytest
 from support import relative_residual, right_hand_side
 
 import krylith
+from krylith.core import background
 from krylith.core.errors import FactorizationError
-from krylith.pc.direct import background
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import krylith
-from krylith import _progress
+from krylith.display import progress
 
 
 class Stream(io.StringIO):
@@ -19,7 +19,7 @@ class Stream(io.StringIO):
 def test_progress_shows_on_a_terminal_only(monkeypatch, is_terminal, wanted):
     stream, shown = Stream(is_terminal), is_terminal and wanted
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_progress, "_DELAY", 0)
+    monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
 
     def linger(iteration, norm):

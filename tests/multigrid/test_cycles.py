@@ -11,12 +11,12 @@ import krylith
 from krylith import gallery
 from krylith.core.threads import ThreadLimit
 from krylith.mat.canonical import canonical
+from krylith.mat.kernels.product import with_transpose
 from krylith.pc.multigrid.amli import chebyshev_roots
 from krylith.pc.multigrid.coarsening import pairwise_step, smoothed_step
 from krylith.pc.multigrid.cycle import Correction, Explicit, Krylov, Level, Polynomial
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
 from krylith.pc.multigrid.grid import Grid
-from krylith.pc.multigrid.products import with_transpose
 
 inv, power = np.linalg.inv, np.linalg.matrix_power
 

@@ -11,9 +11,9 @@ from krylith import gallery
 from krylith.core.errors import InputError
 from krylith.core.threads import ThreadLimit
 from krylith.mat.canonical import canonical
-from krylith.mat.structure import adjoint
+from krylith.mat.kernels.permutation import adjoint
+from krylith.mat.kernels.product import galerkin, multiply, with_transpose
 from krylith.pc.multigrid.aggregation import block_graph, merged
-from krylith.pc.multigrid.products import galerkin, multiply, with_transpose
 from krylith.pc.multigrid.transfer import Sliced, Spreading, Summing
 
 sizes, seeds = st.integers(1, 50), st.integers(0, 1000)

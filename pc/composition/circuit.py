@@ -12,7 +12,7 @@ from typing import NamedTuple
 from krylith.core.arrays import Array
 from krylith.mat.base import Mat
 from krylith.pc.base import Inverse
-from krylith.pc.block.steps import Circuit, Step
+from krylith.pc.composition.steps import Circuit, Step
 
 
 class Term(NamedTuple):

@@ -6,7 +6,7 @@ from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.space cimport Space
 from krylith.core.vector cimport Vec, as_vec, int_data, part_of, typed_data
 from krylith.mat.base cimport Mat
-from krylith.pc.base cimport PC, Inverse
+from krylith.pc.base cimport Inverse
 
 from collections import namedtuple
 
@@ -141,22 +141,6 @@ cdef class Circuit(Inverse):
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
         return self.run(self.program + self.step_count, z, r)
-
-
-cdef class ForwardingPC(PC):
-    """A preconditioner whose `setup` builds another inverse, and stores it as `action`."""
-
-    cdef public Inverse action
-
-    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        if self.action is None:
-            return PC.c_apply(self, r, z)
-        return self.action.c_apply(r, z)
-
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        if self.action is None:
-            return PC.c_apply_transpose(self, r, z)
-        return self.action.c_apply_transpose(r, z)
 
 
 cdef class CircuitMat(Mat):

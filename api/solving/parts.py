@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from krylith._reporting import finish_setup
 from krylith.core.arrays import Array
 from krylith.core.errors import OptionError
 from krylith.core.options import Options
@@ -11,6 +10,7 @@ from krylith.core.working import Working
 from krylith.mat.base import Mat
 from krylith.mat.build import build_matrix, require_square
 from krylith.mat.canonical import canonical
+from krylith.solving.reporting import finish_setup
 
 
 def matrix(A: Any, options: OptionsLike = None, *, prefix: str = "") -> Mat:

@@ -19,7 +19,8 @@ import numpy as np
 
 from krylith.core.errors import InputError, TooLargeError
 from krylith.mat.canonical import MAX_INDEX
-from krylith.mat.structure import transpose, with_values
+from krylith.mat.kernels.permutation import transpose
+from krylith.mat.structure import with_values
 
 cdef enum:
     # The entries that a thread computes between two looks at the signals and the limit.

@@ -47,6 +47,6 @@ class Result:
     columns: tuple["Result", ...] = field(default=(), repr=False)
 
     def _repr_html_(self) -> str:
-        from krylith._notebook import result_html
+        from krylith.display.notebook import result_html
 
         return result_html(self)

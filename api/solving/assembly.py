@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
-from krylith._reporting import options_string
 from krylith.core.arrays import Array
 from krylith.core.calling import apply_to_columns
 from krylith.core.errors import OptionWarning
@@ -18,6 +17,7 @@ from krylith.mat.standin import StandIn
 from krylith.pc.auto.plans import Plan
 from krylith.pc.auto.preconditioner import workable
 from krylith.pc.base import Inverse
+from krylith.solving.reporting import options_string
 
 
 class Assembly:
@@ -63,7 +63,8 @@ class Assembly:
 def assemblies(A: Mat, options: Options) -> Iterator[Assembly]:
     """What the options name; or where they name no preconditioner, each choice in turn."""
     if options.chosen("ksp"):
-        options.create("ksp", "")  # A bad value is refused before the costly part.
+        method = options.create("ksp", "")  # A bad value is refused before the costly part.
+        options = method.preconditioner_options()
     if options.chosen("pc") in (None, "auto"):
         return (Assembly(A, built, options, plan) for plan, built in workable(A, options))
     preconditioner = options.create("pc", "")
@@ -75,8 +76,7 @@ def assemblies(A: Mat, options: Options) -> Iterator[Assembly]:
 def _default_method(A: Mat, preconditioner: Inverse, options: Options, plan: Plan | None) -> str:
     if chosen := options.chosen("ksp") or (plan and plan.ksp):
         return chosen
-    proved_indefinite = getattr(preconditioner, "indefinite", False)
-    if preconditioner.symmetric and not proved_indefinite and may_be_positive_definite(A):
+    if preconditioner.symmetric and not preconditioner.indefinite and may_be_positive_definite(A):
         return "cg" if preconditioner.fixed else "fcg"
     return "fgmres"
 

@@ -4,9 +4,6 @@ from typing import Any
 
 from scipy.sparse.linalg import LinearOperator
 
-from krylith._distributed import alike_on_all, matrix_for, read_options, settle, together
-from krylith._exclusive import Exclusive
-from krylith._reporting import fill_of, finish_setup
 from krylith.core.arrays import Array, as_columns, require_finite
 from krylith.core.calling import InPlace, apply_to_columns
 from krylith.core.parsing import OptionsLike
@@ -16,6 +13,9 @@ from krylith.mat.base import Mat
 from krylith.mat.build import require_square
 from krylith.mat.canonical import require_still_finite
 from krylith.pc.base import PC
+from krylith.solving.distributed import alike_on_all, matrix_for, read_options, settle, together
+from krylith.solving.exclusive import Exclusive
+from krylith.solving.reporting import fill_of, finish_setup
 
 
 class Preconditioner(LinearOperator):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from krylith._reporting import finish_setup
 from krylith.core.arrays import Array
 from krylith.core.errors import InputError, OptionError
 from krylith.core.options import Options
 from krylith.core.parsing import OptionsLike
 from krylith.mat.base import Mat
 from krylith.mat.build import DEFAULT_FORMAT, build_matrix
+from krylith.solving.reporting import finish_setup
 
 if TYPE_CHECKING:
     from krylith.mat.mpi.matrix import Distributed

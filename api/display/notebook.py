@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from krylith._text import printable, show_seconds
 from krylith.core.arrays import Array
+from krylith.display.text import printable, show_seconds
 
 if TYPE_CHECKING:
-    from krylith._result import Result
-    from krylith._solver import Solver
+    from krylith.solving.result import Result
+    from krylith.solving.solver import Solver
 
 GOOD, BAD = "#1a8a4a", "#d0402b"
 _WIDTH, _HEIGHT, _MARGIN, _MOST_POINTS = 260, 110, 44, 400

@@ -5,7 +5,7 @@ from krylith.core.arrays import Array
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
-from krylith.pc.block.index_sets import IndexSets
+from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.solver_base import SolverBase
 
 _Blame: TypeAlias = Callable[[BaseException, int], None]

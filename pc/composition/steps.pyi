@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 from krylith.core.arrays import Array
 from krylith.mat.base import Mat
-from krylith.pc.base import PC, Inverse
+from krylith.pc.base import Inverse
 
 class Step(NamedTuple):
     source: int
@@ -13,9 +13,6 @@ class Step(NamedTuple):
 
 class Circuit(Inverse):
     def __init__(self, steps: list[Step], sizes: list[int], is_complex: bool) -> None: ...
-
-class ForwardingPC(PC):
-    action: Inverse
 
 class CircuitMat(Mat):
     def __init__(self, product: Circuit) -> None: ...

@@ -4,7 +4,6 @@ from time import perf_counter
 
 import numpy as np
 
-from krylith._assembly import Assembly, assemblies
 from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
 from krylith.core.options import Options
@@ -12,6 +11,7 @@ from krylith.ksp.base import KSP
 from krylith.ksp.outcome import Outcome
 from krylith.mat.base import Mat
 from krylith.mat.canonical import require_still_finite
+from krylith.solving.assembly import Assembly, assemblies
 
 #: A solve that stalls below this relative residual was stopped by rounding alone.
 _ROUNDING = 1e-13

@@ -7,7 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krylith._distributed import (
+from krylith.core.arrays import Array, as_columns, as_scalars, require_finite
+from krylith.core.errors import ConvergenceError, ConvergenceWarning, InputError
+from krylith.core.options import Options
+from krylith.core.parsing import OptionsLike
+from krylith.core.warn import warn
+from krylith.core.working import Working
+from krylith.display.progress import Progress
+from krylith.ksp.base import KSP
+from krylith.ksp.monitors import say
+from krylith.ksp.outcome import Outcome
+from krylith.mat.base import Mat
+from krylith.mat.build import require_square
+from krylith.mat.canonical import require_still_finite
+from krylith.solving.distributed import (
     matched,
     matrix_for,
     read_options,
@@ -15,23 +28,10 @@ from krylith._distributed import (
     settle,
     together,
 )
-from krylith._escalation import Escalation
-from krylith._exclusive import Exclusive
-from krylith._progress import Progress
-from krylith._reporting import fill_of, finish_setup
-from krylith._result import Result
-from krylith.core.arrays import Array, as_columns, as_scalars, require_finite
-from krylith.core.errors import ConvergenceError, ConvergenceWarning, InputError
-from krylith.core.options import Options
-from krylith.core.parsing import OptionsLike
-from krylith.core.warn import warn
-from krylith.core.working import Working
-from krylith.ksp.base import KSP
-from krylith.ksp.monitors import say
-from krylith.ksp.outcome import Outcome
-from krylith.mat.base import Mat
-from krylith.mat.build import require_square
-from krylith.mat.canonical import require_still_finite
+from krylith.solving.escalation import Escalation
+from krylith.solving.exclusive import Exclusive
+from krylith.solving.reporting import fill_of, finish_setup
+from krylith.solving.result import Result
 
 
 class Solver:
@@ -198,7 +198,7 @@ class Solver:
         return f"<krylith.Solver of order {self.shape[0]:,}: {self._escalation.current.text}>"
 
     def _repr_html_(self) -> str:
-        from krylith._notebook import solver_html
+        from krylith.display.notebook import solver_html
 
         return solver_html(self)
 

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krylith._distributed import read_options, together
-from krylith._reporting import finish_setup
 from krylith.core.arrays import Array
 from krylith.core.errors import ConvergenceError, InputError, OptionError, UnsupportedError
 from krylith.core.option import Option
@@ -19,6 +17,8 @@ from krylith.ksp import spectrum
 from krylith.ksp.base import KSP
 from krylith.mat.formats.shell import Shell
 from krylith.pc.build import build_inner
+from krylith.solving.distributed import read_options, together
+from krylith.solving.reporting import finish_setup
 
 _METHOD = Option("auto", "", choices=("auto", "lanczos", "power"))
 _RTOL = Option(1e-4, "", above=0, below=1)

@@ -13,7 +13,7 @@ from krylith.pc.base cimport Inverse
 
 import numpy as np
 
-from krylith.mat.structure import transpose
+from krylith.mat.kernels.permutation import transpose
 
 
 cdef extern from *:

@@ -1,0 +1,1 @@
+"""solve, Solver and the other entry points, and what they are assembled from."""

@@ -1,0 +1,1 @@
+"""Preconditioners made of others: sums and sweeps over blocks, and compiled formulas."""

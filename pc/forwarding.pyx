@@ -1,0 +1,49 @@
+"""The base of preconditioners that hand their work to another inverse."""
+
+from krylith.core.block cimport Block
+from krylith.core.vector cimport Vec
+from krylith.pc.base cimport PC, Inverse
+
+from krylith.pc.solver_base import SolverBase
+
+#: What a direct solver knows of its matrix, and a wrapper around one therefore knows too.
+FACTS = ("logdet", "det_sign", "inertia", "null_rows")
+
+
+cdef class Forwarding(PC):
+    """A preconditioner whose `setup` builds another inverse, and stores it as `action`."""
+
+    cdef public Inverse action
+    _whole = None
+
+    def stand_for(self, Inverse inverse not None):
+        """Take as `action` an inverse of our own matrix, with its traits and its facts."""
+        self.action, self.nnz, self.widest_block = inverse, inverse.nnz, inverse.widest_block
+        self.symmetric, self.fixed = inverse.symmetric, inverse.fixed
+        self._whole = inverse.preconditioner if isinstance(inverse, SolverBase) else inverse
+        self.indefinite = self._whole.indefinite
+
+    def __getattr__(self, name):
+        if name not in FACTS or self._whole is None:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._whole, name)
+
+    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
+        if self.action is None:
+            return PC.c_apply(self, r, z)
+        return self.action.c_apply(r, z)
+
+    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
+        if self.action is None:
+            return PC.c_apply_transpose(self, r, z)
+        return self.action.c_apply_transpose(r, z)
+
+    cdef int c_apply_dot(self, Vec r, Vec z, double complex* local) except -1 nogil:
+        if self.action is None:
+            return PC.c_apply_dot(self, r, z, local)
+        return self.action.c_apply_dot(r, z, local)
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        if self.action is None:
+            return PC.c_apply_block(self, R, Z, transposed)
+        return self.action.c_apply_block(R, Z, transposed)
