@@ -36,7 +36,7 @@ cdef class Mat(Component):
     #: The entries as a CSR matrix; None for a format that has none to give.
     entries = None
     __array_ufunc__ = None
-    _columns = None
+    _block_workspace = None
 
     def adopt(self, source):
         """Take the caller's matrix, and return the Mat that holds it: as a rule, this one."""
@@ -204,10 +204,10 @@ cdef class Mat(Component):
         cdef Vec x, y
         cdef Py_ssize_t k
         with gil:
-            if self._columns is None:
-                self._columns = Vectors(2, max(self.rows, self.columns), self.is_complex)
-            x = part_of((<Vectors>self._columns).at(0), 0, X.size)
-            y = part_of((<Vectors>self._columns).at(1), 0, Y.size)
+            if self._block_workspace is None:
+                self._block_workspace = Vectors(2, max(self.rows, self.columns), self.is_complex)
+            x = part_of((<Vectors?>self._block_workspace).at(0), 0, X.size)
+            y = part_of((<Vectors?>self._block_workspace).at(1), 0, Y.size)
         for k in range(X.width):
             get_column(X, k, x)
             if transposed:

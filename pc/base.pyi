@@ -18,6 +18,7 @@ class Inverse(Component):
     distributed: bool
     distributed_form: str | None
     nnz: int
+    is_exact: bool
     indefinite: bool
     widest_block: int
     system_matrix: Mat | None

@@ -25,13 +25,15 @@ cdef class Inverse(Component):
     distributed_form = None
     #: The scalars that it stores.
     nnz = 0
+    #: Whether it solves with its matrix to rounding, as a direct solver does.
+    is_exact = False
     #: Whether its set-up proved the matrix indefinite, which rules CG out.
     indefinite = False
     #: How many vectors `apply_block` hands to `c_apply_block` at a time.
     widest_block = 8
     #: The matrix of the system, where the caller gave another one, P, for the set-up; else None.
     system_matrix = None
-    _columns = None
+    _block_workspace = None
 
     def setup(self, A):
         """Build the approximation from a square `krylith.Mat`."""
@@ -185,9 +187,10 @@ cdef class Inverse(Component):
                 columns = np.array(block_array(R, False), order="F")
                 block_array(Z, True)[...] = self.apply_block(columns)
                 return 0
-            if self._columns is None:
-                self._columns = Vectors(2, self.size, self.is_complex)
-            r, z = (<Vectors>self._columns).at(0), (<Vectors>self._columns).at(1)
+            if self._block_workspace is None:
+                self._block_workspace = Vectors(2, self.size, self.is_complex)
+            r = (<Vectors?>self._block_workspace).at(0)
+            z = (<Vectors?>self._block_workspace).at(1)
         for k in range(R.width):
             get_column(R, k, r)
             if transposed:

@@ -21,7 +21,7 @@ cdef class Forwarding(PC):
         self.action, self.nnz, self.widest_block = inverse, inverse.nnz, inverse.widest_block
         self.symmetric, self.fixed = inverse.symmetric, inverse.fixed
         self._whole = inverse.preconditioner if isinstance(inverse, SolverBase) else inverse
-        self.indefinite = self._whole.indefinite
+        self.indefinite, self.is_exact = self._whole.indefinite, self._whole.is_exact
 
     def __getattr__(self, name):
         if name not in FACTS or self._whole is None:
