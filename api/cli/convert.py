@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.rhs is not None:
         format_for(arguments.rhs)
         require_writable(arguments.rhs)
-    contents = load_problem(arguments.source)
+    contents = load_problem(arguments.source, square=False)
     rhs = contents.rhs
     if arguments.rhs is not None and rhs is None:
         raise InputError(f"{arguments.source} holds no right-hand side for --rhs.")

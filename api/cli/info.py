@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _examine(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.plot:
         plots.picture_format(arguments.plot)
-    contents = load_problem(arguments.matrix).matrix
+    contents = load_problem(arguments.matrix, square=False).matrix
     A = canonical(contents.reshape(-1, 1) if contents.ndim == 1 else contents)
     patterns, orderings = {"as given": A}, {}
     if arguments.options:

@@ -12,8 +12,10 @@ from krylith.core.arrays import Array
 from krylith.core.errors import InputError
 from krylith.core.suggest import did_you_mean
 from krylith.mat import gallery
+from krylith.mat.io import hypre, plain_text
 from krylith.mat.io.contents import Contents, vectors
 from krylith.mat.io.reading import load, missing
+from krylith.mat.io.request import Request
 
 SEED = 1
 RANDOM_ORIGIN = f"A x for a random solution x (seed {SEED})"
@@ -46,12 +48,16 @@ def require_problem(word: str) -> None:
     _resolve(word)
 
 
-def load_problem(word: str) -> Contents:
-    """What a file holds (FILE, FILE:NAME, or - for standard input), or a gallery matrix."""
+def load_problem(word: str, square: bool = True) -> Contents:
+    """What a file holds (FILE, FILE:NAME, or - for standard input), or a gallery matrix.
+
+    Where it must be `square`, a table of three to five columns may be a list of entries.
+    """
     found = _resolve(word)
     if found is None:
         return Contents(_from_gallery(word), "gallery")
-    return load(sys.stdin.buffer) if word == "-" else load(*found)
+    path, name = found
+    return load(sys.stdin.buffer if word == "-" else path, Request(name, square=square))
 
 
 def gallery_rows(word: str, rows: range) -> Any:
@@ -102,7 +108,9 @@ def _argument(text: str) -> Any:
 
 def vectors_in(path: str, order: int) -> tuple[Array, str]:
     """The right-hand sides in a file, and where they came from."""
-    given = load_problem(path)
+    given = load_problem(path, square=False)
+    if given.format == plain_text.TITLE and len(given.matrix) != order and path != "-":
+        given = load_problem(f"{path}:hypre") if hypre.could_be_vector(given.matrix) else given
     b = vectors(given.matrix if given.rhs is None else given.rhs)
     return (b[0] if b.shape == (1, order) else b), f"read from {path}"
 

@@ -12,6 +12,7 @@ from krylith.core.errors import InputError
 from krylith.core.suggest import did_you_mean
 from krylith.mat.io import matrix_market
 from krylith.mat.io.contents import Contents, vectors
+from krylith.mat.io.request import Request
 
 _SIDE_FILES = re.compile(r"(^|/)(\.|__MACOSX|readme|licen[cs]e)", re.IGNORECASE)
 
@@ -25,15 +26,17 @@ def _stem(member: str) -> str:
     return PurePosixPath(name).stem
 
 
-def read(members: list[str], load: Callable[[str], Contents], name: str | None) -> Contents:
+def read(
+    members: list[str], load: Callable[[str, Request], Contents], request: Request
+) -> Contents:
     """The main member, with its right-hand side and solution. `load` reads one member."""
     members = [each for each in members if not _SIDE_FILES.search(each.removeprefix("./"))]
-    main = _named(members, name) if name else _main(members)
-    contents = load(main)
+    main = _named(members, request.name) if request.name else _main(members)
+    contents = load(main, request._replace(name=None))
     for member in members:
         part = {f"{_stem(main)}_b": "rhs", f"{_stem(main)}_x": "solution"}.get(_stem(member))
         if part and PurePosixPath(member).parent == PurePosixPath(main).parent:
-            setattr(contents, part, vectors(load(member).matrix))
+            setattr(contents, part, vectors(load(member, Request(dtype=request.dtype)).matrix))
     return contents
 
 

@@ -1,4 +1,4 @@
-"""MATLAB's .mat files, up to version 7.
+"""MATLAB's .mat files.
 
 SciPy writes them, and reads those of version 4. Its reader of the later ones crashes on a wrong
 tag, and changes a complex sparse entry that has a negative zero or an infinity.
@@ -19,8 +19,9 @@ import numpy as np
 from scipy import sparse
 
 from krylith.core.arrays import Array
-from krylith.core.errors import InputError, UnsupportedError
+from krylith.core.errors import InputError
 from krylith.core.memory import require_memory
+from krylith.mat.io import matlab_hdf5
 from krylith.mat.io.contents import Contents, choose
 
 TITLE = "MATLAB"
@@ -56,9 +57,7 @@ def _is_version_4(head: bytes) -> bool:
 def read(stream: IO[bytes], name: str | None) -> Contents:
     content = stream.read()
     if content.startswith((b"MATLAB 7.3", _HDF5)) or content.startswith(_HDF5, 512):
-        raise UnsupportedError(
-            "it is an HDF5 file, as from MATLAB's -v7.3. Save it again with save(file, '-v7')."
-        )
+        return choose(matlab_hdf5.variables(content), name, TITLE)
     is_vector = VECTOR_MARK in content[:TEXT_BYTES]
     variables = dict(_version_4(content) if _is_version_4(content) else _version_5(content))
     contents = choose(variables, name, TITLE)

@@ -1,7 +1,8 @@
 """PETSc's binary files: a sequence of big-endian matrices and vectors.
 
 The file does not say whether its scalars are real or complex. Only one of the two lets
-its objects end where the file does.
+its objects end where the file does. Complex single precision fills the bytes of real double
+precision, and only the values can tell those apart.
 """
 
 from typing import IO, Any
@@ -10,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from krylith.core.arrays import Array
-from krylith.core.errors import InputError
+from krylith.core.errors import InputError, KrylithWarning
+from krylith.core.warn import warn
 from krylith.mat.io.contents import Contents, choose, require_plausible, tidy, vectors
 
 TITLE = "PETSc binary"
@@ -21,7 +23,7 @@ DENSE = -1
 
 def _integer_type(head: bytes) -> str | None:
     for size in (4, 8):
-        if int.from_bytes(head[:size], "big") in (MATRIX, VECTOR):
+        if int.from_bytes(head[:size], "big") in (MATRIX, VECTOR, INDEX_SET):
             return f">i{size}"
     return None
 
@@ -40,7 +42,7 @@ class _Cursor:
         if end > len(self.content):
             raise InputError(
                 f"the file ends at byte {len(self.content):,}, and its header needs {end:,}. "
-                "It is cut off, or of single precision."
+                "It is cut off, or of single precision: then give dtype='float32'."
             )
         array, self.offset = np.frombuffer(self.content, dtype, count, self.offset), end
         return array
@@ -58,7 +60,10 @@ class _Cursor:
                 values = self.take(length, self.scalar if kind == VECTOR else self.integer)
                 found += [values] * (kind == VECTOR)
             else:
-                raise InputError(f"{place}: no matrix or vector begins here. The file is damaged.")
+                raise InputError(
+                    f"{place}: no matrix or vector begins here. The file is damaged, or of "
+                    "single precision: then give dtype='float32'."
+                )
         return found
 
     def _matrix(self, place: str) -> Any:
@@ -76,21 +81,57 @@ class _Cursor:
 
 def _converted(found: Any) -> Any:
     if isinstance(found, np.ndarray):
-        return found.astype(found.dtype.newbyteorder("="))
+        return found.astype(complex if found.dtype.kind == "c" else float)
     shape, lengths, indices, values = found
     starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
     return sparse.csr_array((_converted(values), indices.astype(np.int32), starts), shape=shape)
 
 
-def read(stream: IO[bytes], name: str | None) -> Contents:
-    content = stream.read()
+def _looks_like_complex_singles(values: Array) -> bool:
+    """Whether big-endian doubles are rather pairs of singles.
+
+    The low word of a double is zero or as good as random. An imaginary part is within some
+    orders of magnitude of the real parts, and if it is a round number, it ends in zero bits.
+    """
+    sample = np.ascontiguousarray(values.reshape(-1)[:: values.size // 10_000 + 1])
+    high, low = sample.view(">u4").astype(np.int64).reshape(-1, 2).T
+    if not low.any():
+        # Read as the start of a double, a single has about the eighth power of its magnitude.
+        exponents = (high[high % 2**31 > 0] >> 20) % 2048 - 1023
+        return bool((abs(exponents) > 66).any())
+    if ((high % 2**31 == 0) & (abs((low >> 23) % 256 - 127) < 66)).any():
+        return True  # A purely imaginary number would be a subnormal double.
+    # Singles that were widened to doubles have three bits in the low word.
+    parts = np.unique(low[low % 2**29 > 0] % 2**31)
+    near = parts[abs((parts >> 23) - ((high >> 23) % 256).max()) <= 20]
+    bits_of_evidence = (2.5 + np.log2(near & -near)).sum()
+    return bool(len(near) >= 0.75 * len(parts) and bits_of_evidence > 20)
+
+
+def _objects(content: bytes, dtype: str | None) -> list[Any]:
+    if dtype:
+        return _Cursor(content, np.dtype(dtype).newbyteorder(">").str).objects()
     try:
         found = _Cursor(content, ">f8").objects()
     except InputError as as_real:
         try:
-            found = _Cursor(content, ">c16").objects()
+            return _Cursor(content, ">c16").objects()
         except InputError:
             raise as_real from None
+    if any(_looks_like_complex_singles(e if isinstance(e, np.ndarray) else e[3]) for e in found):
+        warn(
+            "This PETSc file is read as float64, but its values look like complex numbers of "
+            "single precision. Give dtype='complex64' or dtype='float64'; on the command line, "
+            "FILE:complex64.",
+            KrylithWarning,
+        )
+    return found
+
+
+def read(stream: IO[bytes], name: str | None, dtype: str | None = None) -> Contents:
+    found = _objects(stream.read(), dtype)
+    if not found:
+        raise InputError("it holds only index sets, and no matrix or vector.")
     objects = [_converted(each) for each in found]
     if name is not None:
         return choose({str(k): each for k, each in enumerate(objects, 1)}, name, TITLE)

@@ -23,7 +23,9 @@ from krylith.core.suggest import did_you_mean
 from krylith.core.text import decode
 from krylith.mat.io import (
     archives,
+    entry_lists,
     harwell_boeing,
+    hypre,
     matlab,
     matrix_market,
     numpy_files,
@@ -31,6 +33,7 @@ from krylith.mat.io import (
     plain_text,
 )
 from krylith.mat.io.contents import Contents
+from krylith.mat.io.request import LISTS, SCALARS, Request
 from krylith.mat.io.text import normalize
 
 Source: TypeAlias = str | bytes | os.PathLike[str] | IO[Any]
@@ -47,19 +50,30 @@ _DAMAGE = (
 )
 
 
-def read(source: Source, part: str = "matrix", *, name: str | None = None) -> Any:
+def read(
+    source: Source,
+    part: str = "matrix",
+    *,
+    name: str | None = None,
+    format: str | None = None,
+    dtype: Any = None,
+) -> Any:
     """Read a matrix or vector, in whatever format the file's content shows.
 
     Parameters
     ----------
     source : path or open file
-        Matrix Market, Harwell-Boeing, Rutherford-Boeing, PETSc binary, MATLAB, .npz, .npy or
-        plain text; it may be compressed, or lie in a tar or zip archive.
+        Matrix Market, Harwell-Boeing, Rutherford-Boeing, PETSc binary, MATLAB, .npz, .npy,
+        hypre's IJ or plain text; it may be compressed, or lie in a tar or zip archive.
     part : {"matrix", "rhs", "guess", "solution", "elements"}
         What to return. A part that the file lacks is None. Elements are pairs of the
         variables, counted from 0, and a dense matrix (in a pattern, None).
     name : str, optional
         The variable or member to read, where the file has several.
+    format : {"entries", "symmetric-entries", "hypre", "abaqus"}, optional
+        Read plain text as a sparse matrix with a line for each entry, not as a dense table.
+    dtype : {"float64", "complex128", "float32", "complex64"}, optional
+        How a PETSc file stores its values, which it does not say itself.
 
     Returns
     -------
@@ -75,19 +89,37 @@ def read(source: Source, part: str = "matrix", *, name: str | None = None) -> An
         raise InputError(
             f"The parts of a file are {', '.join(PARTS)}, not {part!r}. For a variable, use name=."
         )
-    return getattr(load(source, name), part)
+    return getattr(load(source, Request.checked(name, format, dtype)), part)
 
 
-def load(source: Source, name: str | None = None) -> Contents:
+def load(source: Source, request: Request) -> Contents:
     """All that a file holds."""
     if hasattr(source, "read"):
         label = str(getattr(source, "name", "The stream"))
-        return _located(_in_memory(source, label), label, name, 0)
+        return _located(_in_memory(source, label), label, request, 0)
     if not isinstance(source, str | bytes | os.PathLike):
         raise InputTypeError(f"Give a path or an open file, not {type(source).__name__}.")
     path = os.fsdecode(source)
     with _opened(path) as file:
-        return _located(file if file.seekable() else io.BytesIO(file.read()), path, name, 0)
+        stream = file if file.seekable() else io.BytesIO(file.read())
+        return _located(_with_other_ranks(stream, path, request), path, request, 0)
+
+
+def _with_other_ranks(stream: IO[bytes], path: str, request: Request) -> IO[bytes]:
+    """hypre's files of all ranks, joined, if this is the first of several."""
+    _, *others = hypre.rank_files(os.path.expanduser(path))
+    if not others:
+        return stream
+    parts = [stream.read()]
+    if "hypre" in (request.format, request.name) or hypre.recognizes(_text(parts[0][:HEAD_BYTES])):
+        for other in others:
+            with _opened(other) as file:
+                parts.append(file.read())
+    return io.BytesIO(b"".join(parts))
+
+
+def _text(head: bytes) -> bytes:
+    return normalize(decode(head).encode())
 
 
 def missing(path: str) -> MissingFileError:
@@ -117,9 +149,9 @@ def _opened(path: str) -> IO[bytes]:
         raise FileError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
 
 
-def _located(stream: IO[bytes], label: str, name: str | None, layers: int) -> Contents:
+def _located(stream: IO[bytes], label: str, request: Request, layers: int) -> Contents:
     try:
-        return _contents(stream, name, layers)
+        return _contents(stream, request, layers)
     except KrylithError as error:
         error.locate(label)
         raise
@@ -129,7 +161,7 @@ def _located(stream: IO[bytes], label: str, name: str | None, layers: int) -> Co
         raise InputError(f"{label}: the file is cut off or damaged ({error}).") from error
 
 
-def _contents(stream: IO[bytes], name: str | None, layers: int) -> Contents:
+def _contents(stream: IO[bytes], request: Request, layers: int) -> Contents:
     if layers > MAX_LAYERS:
         raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
     head = stream.read(HEAD_BYTES)
@@ -137,57 +169,77 @@ def _contents(stream: IO[bytes], name: str | None, layers: int) -> Contents:
     for magic, module in _COMPRESSIONS.items():
         if head.startswith(magic):
             with import_module(module).open(stream) as inflated:
-                return _contents(inflated, name, layers + 1)
+                return _contents(inflated, request, layers + 1)
     if head.startswith((b"PK\3\4", b"PK\5\6")):
-        return _from_zip(stream, name, layers + 1)
+        return _from_zip(stream, request, layers + 1)
     if archives.is_tar(head):
-        return _from_tar(stream, name, layers + 1)
+        return _from_tar(stream, request, layers + 1)
     if petsc.recognizes(head):
-        return petsc.read(stream, name)
+        request = request.with_name_as("dtype", SCALARS)
+        _refuse_unused(request._replace(dtype=None))
+        return petsc.read(stream, request.name, request.dtype)
     if matlab.recognizes(head):
-        return matlab.read(stream, name)
-    if name is not None:
-        raise InputError(f"this format has no named parts, so {name!r} cannot be chosen.")
+        _refuse_unused(request)
+        return matlab.read(stream, request.name)
+    request = request.with_name_as("format", LISTS)
+    if request.name is not None:
+        raise InputError(f"this format has no named parts, so {request.name!r} cannot be chosen.")
     if numpy_files.recognizes(head):
+        _refuse_unused(request)
         return numpy_files.read_npy(stream)
-    return _from_text(stream, normalize(decode(head).encode()))
+    return _from_text(stream, _text(head), request)
 
 
-def _from_text(stream: IO[bytes], head: bytes) -> Contents:
+def _refuse_unused(request: Request) -> None:
+    if request.format:
+        raise InputError(f"it is not plain text, so the format {request.format} does not apply.")
+    if request.dtype:
+        raise InputError("dtype= says how a PETSc file stores its values, and this is none.")
+
+
+def _from_text(stream: IO[bytes], head: bytes, request: Request) -> Contents:
     if matrix_market.recognizes(head):
+        _refuse_unused(request)
         return matrix_market.read(stream)
     if harwell_boeing.recognizes(head):
+        _refuse_unused(request)
         return harwell_boeing.read(stream)
     if b"\0" in head.rstrip(b"\0") or head.startswith((b"\0", b"\xc2\x80")):
         raise InputError(
             "its format is not known. These are: Matrix Market, Harwell-Boeing, Rutherford-Boeing, "
             "PETSc binary, MATLAB, .npz, .npy and plain text. Pickles are never loaded."
         )
-    return plain_text.read(stream)
+    _refuse_unused(request._replace(format=None))
+    if request.format == "hypre" or (not request.format and hypre.recognizes(head)):
+        return hypre.read(stream)
+    if request.format or entry_lists.has_heading(head):
+        return entry_lists.read(stream, request.format or (None if request.square else "entries"))
+    return plain_text.read(stream, request.square)
 
 
-def _from_zip(stream: IO[bytes], name: str | None, layers: int) -> Contents:
+def _from_zip(stream: IO[bytes], request: Request, layers: int) -> Contents:
     with zipfile.ZipFile(stream) as archive:
         members = [member for member in archive.namelist() if not member.endswith("/")]
         if all(member.endswith(".npy") for member in members):
-            return numpy_files.read_npz(archive, name)
+            _refuse_unused(request)
+            return numpy_files.read_npz(archive, request.name)
 
-        def load_member(member: str) -> Contents:
+        def load_member(member: str, request: Request) -> Contents:
             with archive.open(member) as inner:
-                return _located(inner, member, None, layers)
+                return _located(inner, member, request, layers)
 
-        return archives.read(members, load_member, name)
+        return archives.read(members, load_member, request)
 
 
-def _from_tar(stream: IO[bytes], name: str | None, layers: int) -> Contents:
+def _from_tar(stream: IO[bytes], request: Request, layers: int) -> Contents:
     with tarfile.open(fileobj=stream, mode="r:") as archive:
         members = {member.name: member for member in archive if member.isfile()}
         while stream.read(HEAD_BYTES):
             pass  # At the end, a compressed stream tests its checksum.
 
-        def load_member(member: str) -> Contents:
+        def load_member(member: str, request: Request) -> Contents:
             inner = archive.extractfile(members[member])
             assert inner is not None
-            return _located(inner, member, None, layers)
+            return _located(inner, member, request, layers)
 
-        return archives.read(list(members), load_member, name)
+        return archives.read(list(members), load_member, request)
