@@ -1,4 +1,4 @@
-"""Incomplete factorizations, and the triangular solves that they share with SOR."""
+"""Incomplete factorizations."""
 
 COMPONENTS = {
     "pc": {

@@ -2,15 +2,19 @@
 
 cimport cython
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, is_finite, magnitude, real_part, scalar
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, int_data, scalar_data
+from krylith.core.vector cimport double_data, scalar_data
 from krylith.mat.csr cimport CSR
+from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, add_line, allocate, clear
 from krylith.pc.incomplete.dropping cimport DropRule, select_entries, tolerance_of
-from krylith.pc.incomplete.lines cimport Line, Lines
+from krylith.mat.kernels.lines cimport Line, Lines
 from krylith.pc.incomplete.pivots cimport PivotRule, is_sound, replacement, sum_of_magnitudes
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 
 @cython.final
@@ -20,26 +24,23 @@ cdef class Side:
     cdef CSR A
     cdef DropRule dropping
     cdef Lines factor
-    # The line at work: dense values, the list of their indices, and how many are kept.
-    cdef void* line
-    cdef int* member_of
-    cdef int* members
+    # The line at work. It lists its diagonal entry, then those that are `kept`, then the rest.
+    cdef Accumulator line
     cdef double* sizes
-    cdef Py_ssize_t count, kept
+    cdef Py_ssize_t kept
     cdef object scratch
 
     def __init__(self, CSR A not None, drop, keep, weights):
         cdef Py_ssize_t n = A.rows
         self.A, self.dropping = A, DropRule(drop, keep, double_data(weights))
         self.factor = Lines(n, A.dtype, 2 * A.nnz)
-        lists, line, sizes = np.full(2 * n, -1, np.int32), np.empty(n, A.dtype), np.empty(n)
-        self.scratch = lists, line, sizes, weights
-        self.member_of, self.members = int_data(lists), int_data(lists) + n
-        self.line, self.sizes = scalar_data(line, A.is_complex), double_data(sizes)
+        sizes = np.empty(n)
+        self.scratch = allocate(&self.line, n, A.dtype), sizes, weights
+        self.sizes = double_data(sizes)
 
     def release(self):
         """The lines as the rows of a CSR matrix."""
-        in_turn = np.arange(self.A.rows, dtype=np.int32)
+        in_turn = np.arange(self.A.rows, dtype=INDEX)
         return self.factor.separate(in_turn, in_turn, self.A.rows)[0]
 
 
@@ -51,43 +52,34 @@ cdef Py_ssize_t _form_line(
     cdef const Line* partners = across.factor.lines
     cdef const scalar* given = <const scalar*>side.A.values
     cdef const scalar* values = <const scalar*>side.factor.values
-    cdef const int* indices = side.factor.indices
-    cdef scalar* line = <scalar*>side.line
-    cdef int* member_of = side.member_of
-    cdef Py_ssize_t i = across.factor.first[k], j, p, count = 0, effort = 0
+    cdef const Index* indices = side.factor.indices
+    cdef Py_ssize_t i = across.factor.first[k], p, count, effort = 0
     cdef scalar multiplier
-    line[k], member_of[k] = diagonal, k
+    add_entry(&side.line, k, diagonal)
     for p in range(side.A.starts[k], side.A.starts[k + 1]):
-        j = side.A.column_indices[p]
-        if j > k:
-            line[j], member_of[j], side.members[count] = given[p], k, j
-            count += 1
+        if side.A.column_indices[p] > k:
+            add_entry(&side.line, side.A.column_indices[p], given[p])
     while i >= 0:
         multiplier = (<const scalar*>across.factor.values)[partners[i].upcoming]
         multiplier = (conjugate(multiplier) if across is side else multiplier) * reciprocals[i]
-        effort += lines[i].end - lines[i].upcoming
-        for p in range(lines[i].upcoming, lines[i].end):
-            j = indices[p]
-            if member_of[j] == k:
-                line[j] = line[j] - multiplier * values[p]
-            else:
-                line[j], member_of[j], side.members[count] = -multiplier * values[p], k, j
-                count += 1
-        i = partners[i].next
-    side.count = count
-    return effort + count
+        p, count = lines[i].upcoming, lines[i].end - lines[i].upcoming
+        add_line(&side.line, -multiplier, indices + p, values + p, count)
+        effort, i = effort + count, partners[i].next
+    return effort + side.line.count
 
 
 cdef double _store_line(Side side, Py_ssize_t k, const scalar* line) except -1 nogil:
     """Drop, and append the rest. Returns the sum of its magnitudes."""
     cdef Py_ssize_t p, begin = side.A.starts[k], count = side.A.starts[k + 1] - begin
-    cdef int* members = side.members
+    cdef Index* members = side.line.indices + 1
     cdef double tolerance = tolerance_of(
         &side.dropping, side.A.column_indices + begin, <const scalar*>side.A.values + begin, count
     )
-    side.kept = select_entries(&side.dropping, tolerance, line, members, side.count, side.sizes)
+    side.kept = select_entries(
+        &side.dropping, tolerance, line, members, side.line.count - 1, side.sizes
+    )
     side.factor.reserve(side.kept)
-    cdef int* indices = side.factor.indices + side.factor.used
+    cdef Index* indices = side.factor.indices + side.factor.used
     cdef scalar* values = <scalar*>side.factor.values + side.factor.used
     for p in range(side.kept):
         indices[p], values[p] = members[p], line[members[p]]
@@ -107,8 +99,8 @@ cdef double _size_across(Lines factor, Py_ssize_t k, const scalar* values) noexc
 cdef int _factor(
     Side U, Side L, PivotRule* rule, scalar* pivots, scalar* reciprocals
 ) except -1 nogil:
-    cdef scalar* row = <scalar*>U.line
-    cdef scalar* column = <scalar*>L.line
+    cdef scalar* row = <scalar*>U.line.values
+    cdef scalar* column = <scalar*>L.line.values
     cdef Py_ssize_t k, p, i, effort = 0
     cdef double row_size, column_size = 0
     cdef scalar pivot
@@ -124,10 +116,10 @@ cdef int _factor(
 
         pivot = row[k]
         if rule.modified:
-            for p in range(U.kept, U.count):
-                pivot = pivot + rule.modified * row[U.members[p]]
-            for p in range(L.kept, L.count):
-                i = L.members[p]
+            for p in range(U.kept + 1, U.line.count):
+                pivot = pivot + rule.modified * row[U.line.indices[p]]
+            for p in range(L.kept + 1, L.line.count):
+                i = L.line.indices[p]
                 pivots[i] = pivots[i] + rule.modified * column[i]
         if rule.positive or L is U:
             pivot = real_part(pivot)
@@ -138,8 +130,10 @@ cdef int _factor(
                 return 0
         pivots[k], reciprocals[k] = pivot, 1 / pivot
 
+        clear(&U.line, row)
         U.factor.pass_index(k, True)
         if L is not U:
+            clear(&L.line, column)
             L.factor.pass_index(k, True)
         if effort > 100_000:
             effort = 0

@@ -1,8 +1,8 @@
 """The incomplete factorization that changes only the diagonal."""
 
+from krylith.pc.incomplete.elimination import eliminate
 from krylith.pc.incomplete.factorization import Factorization, Rule
-from krylith.pc.incomplete.factors import Factors
-from krylith.pc.incomplete.ilu import eliminate_in_place
+from krylith.pc.triangular.factors import Factors
 
 
 class DILU(Factorization):
@@ -17,4 +17,4 @@ class DILU(Factorization):
     """
 
     def _attempt(self, start: Factors, rule: Rule) -> tuple[Factors | None, Rule]:
-        return eliminate_in_place(start, rule, diagonal_only=True)
+        return eliminate(start, rule, self.symmetric, diagonal_only=True)

@@ -1,5 +1,7 @@
-from krylith.core.arrays import Array
-from krylith.pc.incomplete.factorization import Rule
-from krylith.pc.incomplete.factors import Factors
+from typing import Any
 
-def eliminate(start: Factors, rule: Rule, diagonal_only: bool) -> tuple[Array, Rule]: ...
+from krylith.pc.triangular.factors import Factors
+
+def eliminate(
+    start: Factors, rule: dict[str, Any], hermitian: bool, diagonal_only: bool = False
+) -> tuple[Factors | None, dict[str, Any]]: ...

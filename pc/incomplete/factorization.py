@@ -8,8 +8,8 @@ from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.base import TriangularPC
-from krylith.pc.incomplete.factors import Factors
+from krylith.pc.triangular.base import TriangularPC
+from krylith.pc.triangular.factors import Factors
 
 #: The fields of PivotRule in pivots.pxd.
 Rule: TypeAlias = dict[str, Any]
@@ -52,14 +52,14 @@ class Factorization(TriangularPC):
         return Factors.split(A), None
 
     def _attempt(self, start: Factors, rule: Rule) -> tuple[Factors | None, Rule]:
-        """Factor once, overwriting the pivots of `start`. The rule tells of a failure."""
+        """Factor once; the pivots of `start` may be overwritten. The rule tells of a failure."""
         raise NotImplementedError
 
     def _keeps_symmetry(self) -> bool:
         """Whether the factors of a Hermitian matrix mirror each other."""
         return True
 
-    def _factor(self, A: CSR, hermitian: bool) -> Factors:
+    def factor(self, A: CSR, hermitian: bool) -> Factors:
         start, left_out = self._prepare(A)
         diagonal = start.pivots
         # The imaginary parts of modified pivots are needed for the row sums.

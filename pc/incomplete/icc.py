@@ -6,10 +6,10 @@ from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
 from krylith.mat.csr import CSR
 from krylith.pc.incomplete.factorization import Rule, repair_option
-from krylith.pc.incomplete.factors import Factors
 from krylith.pc.incomplete.ilu import ILU
 from krylith.pc.incomplete.iluc import crout_factors
 from krylith.pc.incomplete.threshold import KEEP, drop_option
+from krylith.pc.triangular.factors import Factors
 
 # A matrix that was written out with few digits still serves.
 _TOLERATED_ASYMMETRY = 1e-6

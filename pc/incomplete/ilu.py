@@ -5,28 +5,11 @@ from krylith.core.errors import OptionError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.structure import with_values
 from krylith.pc.incomplete.elimination import eliminate
 from krylith.pc.incomplete.factorization import Factorization, Rule
-from krylith.pc.incomplete.factors import Factors, Triangle
 from krylith.pc.incomplete.index_sets import IndexSet, mask_of, mirrored, whole_diagonals
-from krylith.pc.incomplete.pattern import level_pattern, project, shrink_to_lower
-
-
-def eliminate_in_place(
-    start: Factors, rule: Rule, diagonal_only: bool = False, lower_only: bool = False
-) -> tuple[Factors | None, Rule]:
-    values, found = eliminate(start, rule, diagonal_only)
-    if found["failed_row"] >= 0:
-        return None, found
-    if values is start.entries.data:
-        return start, found
-    if lower_only:
-        # Half of the values are given back before the other half is copied into its layout.
-        L = shrink_to_lower(start.entries, start.lower, values)
-        lower = Triangle(L.indptr[:-1], L.indptr[1:], L.nnz)
-        return Factors(L, lower, lower.emptied(), start.pivots), found
-    return start._replace(entries=with_values(start.entries, values)), found
+from krylith.pc.incomplete.pattern import level_pattern, project
+from krylith.pc.triangular.factors import Factors
 
 
 class ILU(Factorization):
@@ -95,4 +78,4 @@ class ILU(Factorization):
         return Factors.split(inside), left_out
 
     def _attempt(self, start: Factors, rule: Rule) -> tuple[Factors | None, Rule]:
-        return eliminate_in_place(start, rule, lower_only=self._cholesky)
+        return eliminate(start, rule, self.symmetric)

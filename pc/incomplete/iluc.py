@@ -4,8 +4,8 @@ from krylith.core.arrays import Array
 from krylith.mat.kernels.permutation import transpose
 from krylith.pc.incomplete.crout import Side, factor_by_crout
 from krylith.pc.incomplete.factorization import Rule
-from krylith.pc.incomplete.factors import Factors
 from krylith.pc.incomplete.threshold import ThresholdFactorization
+from krylith.pc.triangular.factors import Factors
 
 
 def crout_factors(

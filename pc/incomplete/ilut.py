@@ -6,9 +6,9 @@ from scipy import sparse
 from krylith.core.option import Option
 from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.pc.incomplete.factorization import Rule
-from krylith.pc.incomplete.factors import Factors
 from krylith.pc.incomplete.rowwise import factor_by_rows
 from krylith.pc.incomplete.threshold import ThresholdFactorization
+from krylith.pc.triangular.factors import Factors
 
 
 class ILUT(ThresholdFactorization):

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, OFFSET, Array
 from krylith.core.errors import InputError
 from krylith.mat.canonical import canonical, from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.limits import require_entries
 from krylith.mat.structure import with_values
-from krylith.pc.incomplete.limits import require_entries
 
 IndexSet: TypeAlias = tuple[Array, Array]
 
@@ -19,11 +19,11 @@ IndexSet: TypeAlias = tuple[Array, Array]
 def whole_diagonals(offsets: Sequence[int], n: int) -> IndexSet:
     """The main diagonal, and those at these distances on both sides."""
     distances = {abs(offset) for offset in offsets if abs(offset) < n} | {0}
-    steps = np.array(sorted(distances | {-distance for distance in distances}), np.int64)
+    steps = np.array(sorted(distances | {-distance for distance in distances}), OFFSET)
     require_entries(n * steps.size)
     columns = np.arange(n)[:, None] + steps
     inside = (columns >= 0) & (columns < n)
-    return np.r_[0, inside.sum(axis=1).cumsum()].astype(np.int32), columns[inside].astype(np.int32)
+    return np.r_[0, inside.sum(axis=1).cumsum()].astype(INDEX), columns[inside].astype(INDEX)
 
 
 def mask_of(pattern: Any, n: int, name: str) -> CSR:

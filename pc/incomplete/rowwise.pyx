@@ -3,15 +3,20 @@
 cimport cython
 
 from krylith.core.buffer cimport Buffer
+from krylith.core.heap cimport Keyed, heap_pop, heap_push
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, is_finite, magnitude, real_part, scalar
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, int_data, scalar_data
+from krylith.core.vector cimport double_data, int_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
+from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, add_line, allocate, clear
 from krylith.pc.incomplete.dropping cimport DropRule, select_entries, tolerance_of
-from krylith.pc.incomplete.growing cimport append_room
+from krylith.mat.kernels.growing cimport append_room
 from krylith.pc.incomplete.pivots cimport PivotRule, is_sound, replacement, sum_of_magnitudes
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 
 # Columns keep A's numbers throughout; `place` says at which step each is eliminated.
@@ -21,84 +26,63 @@ cdef class Work:
     cdef DropRule dropping
     cdef double threshold
     cdef Buffer indices, values
-    cdef int* starts
-    cdef int* upper_begin
-    cdef int* column_at
-    cdef int* place
-    cdef int* member_of         # the last row that had an entry in each column
-    cdef int* waiting           # a heap of the places of the entries yet to be eliminated
-    cdef int* lower
-    cdef int* upper
+    cdef object arrays
+    cdef Index* starts
+    cdef Index* upper_begin
+    cdef Index* column_at
+    cdef Index* place
+    cdef Keyed* waiting         # a heap of the entries yet to be eliminated, by their places
+    cdef Index* lower
+    cdef Index* upper
     cdef Py_ssize_t waiting_count, lower_count, upper_count, effort
     cdef double* sizes
-    cdef void* row
+    cdef Accumulator row
     cdef void* reciprocals
     cdef void* row_sums         # of U, with its diagonal
 
-    cdef inline void admit(self, Py_ssize_t i, int column) noexcept nogil:
-        """Note a new entry of row i."""
-        cdef int place = self.place[column]
-        cdef Py_ssize_t at = self.waiting_count
-        self.member_of[column] = i
-        if place > i:
-            self.upper[self.upper_count] = column
-            self.upper_count += 1
-        elif place < i:
-            while at and self.waiting[(at - 1) >> 1] > place:
-                self.waiting[at] = self.waiting[(at - 1) >> 1]
-                at = (at - 1) >> 1
-            self.waiting[at] = place
-            self.waiting_count += 1
-
-    cdef inline int next_place(self) noexcept nogil:
-        cdef int* heap = self.waiting
-        cdef Py_ssize_t count = self.waiting_count - 1, at = 0, child = 1
-        cdef int first = heap[0], last = heap[count]
-        while child < count:
-            child += child + 1 < count and heap[child + 1] < heap[child]
-            if heap[child] >= last:
-                break
-            heap[at], at, child = heap[child], child, 2 * child + 1
-        heap[at], self.waiting_count = last, count
-        return first
+    cdef inline void admit(self, Py_ssize_t i, Py_ssize_t known) noexcept nogil:
+        """Note the entries of row i that came after the first `known`."""
+        cdef Py_ssize_t k
+        cdef int column
+        for k in range(known, self.row.count):
+            column = self.row.indices[k]
+            if self.place[column] > i:
+                self.upper[self.upper_count] = column
+                self.upper_count += 1
+            elif self.place[column] < i:
+                heap_push(self.waiting, &self.waiting_count, self.place[column], column)
 
 
 cdef void _load(Work work, CSR A, Py_ssize_t i, scalar diagonal, scalar* row) noexcept nogil:
-    cdef Py_ssize_t p
+    cdef Py_ssize_t p, begin = A.starts[i]
+    cdef scalar zero = 0
     work.lower_count = work.upper_count = 0
-    row[work.column_at[i]], work.member_of[work.column_at[i]] = 0, i
-    for p in range(A.starts[i], A.starts[i + 1]):
-        row[A.column_indices[p]] = (<const scalar*>A.values)[p]
-        work.admit(i, A.column_indices[p])
-    if work.member_of[i] != i:
-        work.admit(i, i)
+    add_entry(&work.row, work.column_at[i], zero)
+    for p in range(begin, A.starts[i + 1]):
+        add_entry(&work.row, A.column_indices[p], (<const scalar*>A.values)[p])
+    add_entry(&work.row, i, zero)
     row[i] = diagonal
+    work.admit(i, 0)
 
 
 cdef scalar _eliminate(Work work, Py_ssize_t i, double tolerance, scalar* row) noexcept nogil:
     """Clear the row left of its diagonal. Returns the sum of the entries too small to use."""
-    cdef const int* columns = <const int*>work.indices.data
+    cdef const Index* columns = <const Index*>work.indices.data
     cdef const scalar* values = <const scalar*>work.values.data
-    cdef const int* member_of = work.member_of
-    cdef Py_ssize_t k, j, p
+    cdef Py_ssize_t k, j, first, count, known
     cdef scalar multiplier, dropped = 0
     while work.waiting_count:
-        k = work.next_place()
-        j = work.column_at[k]
+        j = heap_pop(work.waiting, &work.waiting_count).item
         if magnitude(row[j]) * work.dropping.weights[j] <= tolerance:
             dropped = dropped + row[j]
             continue
-        work.lower[work.lower_count] = j
+        k, work.lower[work.lower_count] = work.place[j], j
         work.lower_count += 1
-        multiplier = row[j] * (<scalar*>work.reciprocals)[k]
-        work.effort += work.starts[k + 1] - work.upper_begin[k]
-        for p in range(work.upper_begin[k], work.starts[k + 1]):
-            j = columns[p]
-            if member_of[j] == i:
-                row[j] = row[j] - multiplier * values[p]
-            else:
-                row[j] = -multiplier * values[p]
-                work.admit(i, j)
+        multiplier, known = row[j] * (<scalar*>work.reciprocals)[k], work.row.count
+        first, count = work.upper_begin[k], work.starts[k + 1] - work.upper_begin[k]
+        add_line(&work.row, -multiplier, columns + first, values + first, count)
+        work.admit(i, known)
+        work.effort += count
     return dropped
 
 
@@ -128,7 +112,7 @@ cdef scalar _entry(CSR A, const scalar* values, Py_ssize_t i, Py_ssize_t j) noex
 
 cdef int _factor(Work work, CSR A, scalar* pivots) except -1 nogil:
     cdef const scalar* given = <const scalar*>A.values
-    cdef scalar* row = <scalar*>work.row
+    cdef scalar* row = <scalar*>work.row.values
     cdef scalar* reciprocals = <scalar*>work.reciprocals
     cdef scalar* row_sums = <scalar*>work.row_sums
     cdef DropRule* dropping = &work.dropping
@@ -136,7 +120,7 @@ cdef int _factor(Work work, CSR A, scalar* pivots) except -1 nogil:
     cdef double tolerance, row_size
     cdef scalar dropped, pivot, original, upper_sum
     cdef scalar* values
-    cdef int* columns
+    cdef Index* columns
     for i in range(A.rows):
         begin, count = A.starts[i], A.starts[i + 1] - A.starts[i]
         tolerance = tolerance_of(dropping, A.column_indices + begin, given + begin, count)
@@ -156,7 +140,7 @@ cdef int _factor(Work work, CSR A, scalar* pivots) except -1 nogil:
 
         begin, upper_sum = work.starts[i], 0
         append_room(work.indices, work.values, begin, left + right)
-        columns, values = <int*>work.indices.data + begin, <scalar*>work.values.data + begin
+        columns, values = <Index*>work.indices.data + begin, <scalar*>work.values.data + begin
         for p in range(left):
             columns[p], values[p] = work.lower[p], row[work.lower[p]]
         for p in range(right):
@@ -179,6 +163,7 @@ cdef int _factor(Work work, CSR A, scalar* pivots) except -1 nogil:
             if pivot == 0:
                 return 0
         pivots[i], reciprocals[i], row_sums[i] = pivot, 1 / pivot, pivot + upper_sum
+        clear(&work.row, row)
         work.effort += count
         if work.effort > 100_000:
             work.effort = 0
@@ -196,17 +181,17 @@ def factor_by_rows(CSR A not None, pivots, rule, drop, keep, weights, threshold)
     cdef Work work = Work()
     work.rule, work.threshold = rule, threshold
     work.dropping = DropRule(drop, keep, double_data(weights))
-    work.indices, work.values = Buffer(np.int32, 4 * A.nnz), Buffer(A.dtype, 4 * A.nnz)
-    indptr, order = np.zeros(n + 1, np.int32), np.arange(n, dtype=np.int32)
-    places, lists = order.copy(), np.full(5 * n, -1, np.int32)
-    sizes, scalars = np.empty(n), np.empty((3, n), A.dtype)
+    work.indices, work.values = Buffer(INDEX, 4 * A.nnz), Buffer(A.dtype, 4 * A.nnz)
+    indptr, order = np.zeros(n + 1, INDEX), np.arange(n, dtype=INDEX)
+    places, lists = order.copy(), np.empty(3 * n, INDEX)
+    sizes, scalars = np.empty(n), np.empty((2, n), A.dtype)
     work.starts, work.column_at, work.place = int_data(indptr), int_data(order), int_data(places)
     work.upper_begin, work.sizes = int_data(lists), double_data(sizes)
-    work.member_of, work.waiting = work.upper_begin + n, work.upper_begin + 2 * n
-    work.lower, work.upper = work.upper_begin + 3 * n, work.upper_begin + 4 * n
-    work.row = scalar_data(scalars[0], A.is_complex)
-    work.reciprocals = scalar_data(scalars[1], A.is_complex)
-    work.row_sums = scalar_data(scalars[2], A.is_complex)
+    work.lower, work.upper = work.upper_begin + n, work.upper_begin + 2 * n
+    work.arrays = allocate(&work.row, n, A.dtype), np.empty(n * sizeof(Keyed), np.uint8)
+    work.waiting = <Keyed*>typed_data(work.arrays[1], np.uint8)
+    work.reciprocals = scalar_data(scalars[0], A.is_complex)
+    work.row_sums = scalar_data(scalars[1], A.is_complex)
     cdef void* diagonal = scalar_data(pivots, A.is_complex)
     with nogil:
         if A.is_complex:

@@ -1,6 +1,6 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.lines import Lines
+from krylith.mat.kernels.lines import Lines
 
 class Side:
     kept: Lines

@@ -16,7 +16,7 @@ from krylith.pc.multilevel.accumulator cimport (
     subtract,
     subtract_unlisted,
 )
-from krylith.pc.incomplete.lines cimport Lines
+from krylith.mat.kernels.lines cimport Lines
 from krylith.pc.multilevel.selection cimport largest_first, sort_distinct
 
 import numpy as np

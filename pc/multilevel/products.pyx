@@ -15,7 +15,7 @@ from krylith.pc.multilevel.accumulator cimport (
     subtract,
     subtract_unlisted,
 )
-from krylith.pc.incomplete.growing cimport append_room
+from krylith.mat.kernels.growing cimport append_room
 
 import numpy as np
 

@@ -1,16 +1,33 @@
 """Jacobi preconditioning."""
 
+from krylith.core.block cimport Block
+from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.vector cimport Vec, as_vec
 from krylith.pc.base cimport PC
 
 import numpy as np
 
 from krylith.core.errors import FactorizationError
+from krylith.core.noise import random_vector
 from krylith.core.option import Option
 
 
+def _empty_rows(A):
+    """By a product, which every format has, on any number of processes."""
+    image = np.empty(A.rows, A.dtype)
+    A.multiply(random_vector(A.space), image)
+    return image == 0
+
+
+cdef void _scale_rows(scalar* z, const scalar* scale, Block R) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for i in range(R.size):
+        for k in range(i * R.width, (i + 1) * R.width):
+            z[k] = scale[i] * (<const scalar*>R.data)[k]
+
+
 cdef class Jacobi(PC):
-    """The inverse of the diagonal, damped by omega."""
+    """The inverse of the diagonal, damped by omega. An empty row counts as a row of I."""
 
     omega = Option(1.0, "Damping factor.", above=0)
     zero_diagonal = Option(
@@ -21,8 +38,9 @@ cdef class Jacobi(PC):
 
     def setup(self, A):
         diagonal = A.diagonal()
-        if self.zero_diagonal == "one":
-            diagonal = np.where(diagonal == 0, 1, diagonal)
+        if self.space.reducer.sum(not diagonal.all()):
+            is_excused = True if self.zero_diagonal == "one" else _empty_rows(A)
+            diagonal = np.where((diagonal == 0) & is_excused, 1, diagonal)
         with np.errstate(all="ignore"):
             reciprocals = self.omega / diagonal
         finite = np.isfinite(reciprocals)
@@ -46,4 +64,11 @@ cdef class Jacobi(PC):
 
     cdef int c_apply_dot(self, Vec r, Vec z, double complex* local) except -1 nogil:
         local[0] = self.space.multiply_local_dot(z, self.scale, r)
+        return 0
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        if self.is_complex:
+            _scale_rows(<cdouble*>Z.data, <const cdouble*>self.scale.data, R)
+        else:
+            _scale_rows(<double*>Z.data, <const double*>self.scale.data, R)
         return 0

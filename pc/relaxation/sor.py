@@ -5,8 +5,8 @@ import numpy as np
 from krylith.core.errors import FactorizationError
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.base import TriangularPC
-from krylith.pc.incomplete.factors import Factors
+from krylith.pc.triangular.base import TriangularPC
+from krylith.pc.triangular.factors import Factors
 
 # With this many entries, a second copy of the matrix is worth halving.
 _LARGE = 2_000_000
@@ -40,7 +40,7 @@ class SOR(TriangularPC):
             return self.symmetric and A.nnz >= _LARGE
         return super()._stores_single(A)
 
-    def _factor(self, A: CSR, hermitian: bool) -> Factors:
+    def factor(self, A: CSR, hermitian: bool) -> Factors:
         factors = Factors.split(A)
         usable = abs(factors.pivots) > np.finfo(float).tiny
         if not usable.all():

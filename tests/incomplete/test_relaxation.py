@@ -85,3 +85,10 @@ def test_single_precision_costs_ssor_no_accuracy_across_wide_scales(A, method):
     result = single.solve(b)
     assert relative_residual(A, b, result.x) <= 1e-12
     assert abs(result.iterations - double.solve(b).iterations) <= 1
+
+
+def test_jacobi_takes_isolated_nodes():
+    A = sparse.block_diag([gallery.poisson2d(6), sparse.csr_array((2, 2))], "csr")
+    b = np.r_[np.ones(36), 0, 0]
+    result = krylith.solve(A, b, "-ksp cg -pc jacobi")
+    assert np.allclose(result.x, np.linalg.pinv(A.toarray()) @ b, atol=1e-7)

@@ -151,3 +151,27 @@ def test_only_large_symmetric_sor_defaults_to_single_precision():
 def test_negative_pivots_rule_out_cg_as_the_default():
     A = sparse.csr_array([[1.0, 2], [2, 1]])
     assert krylith.solve(A, [1, -3], "-pc ilu").converged
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("hermitian", [False, True])
+@pytest.mark.parametrize("options", ["jacobi", "ilu", "sor -pc_ordering rcm -pc_precision single"])
+def test_a_block_is_its_columns(options, hermitian, dtype):
+    A = roughened(gallery.unstructured(300), dtype, hermitian)
+    M, R = krylith.preconditioner(A, f"-pc {options}"), random_vector((300, 11), dtype)
+    for block, operator in (M.component.apply_block, M), (M.component.apply_block_transpose, M.T):
+        assert np.allclose(block(R), np.transpose([operator @ r for r in R.T]), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("options", ["ilu", "icc", "dilu", "ilu -pc_modified 1"])
+@pytest.mark.parametrize("hub", [0, 100])
+def test_the_row_of_a_hub_is_searched(options, hub):
+    star = sparse.lil_array(gallery.poisson1d(200))
+    star[hub, :] = star[:, hub] = -0.5
+    A = roughened(star, hermitian=options == "icc")
+    M = krylith.preconditioner(A, f"-pc {options}")
+    error = (M.L @ M.U - A).toarray()
+    exact = np.eye(200, dtype=bool) if options == "dilu" else A.toarray() != 0
+    if "modified" in options:
+        np.fill_diagonal(error, error.sum(axis=1))
+    assert abs(error[exact]).max() < 1e-12

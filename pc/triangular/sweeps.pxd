@@ -1,3 +1,5 @@
+from krylith.core.block cimport Block
+from krylith.core.indices cimport Index
 from krylith.core.vector cimport Vec
 
 
@@ -20,9 +22,11 @@ ctypedef struct Segment:
 cdef class Sweep:
     cdef readonly Py_ssize_t size
     cdef readonly bint backward
+    cdef readonly bint is_finite        # whether no stored entry has overflowed
+    cdef readonly bint takes_blocks     # whether it has `run_block`
     cdef readonly object plan
-    cdef const int* bounds
-    cdef const int* strands
+    cdef const Index* bounds
+    cdef const Index* strands
     cdef Py_ssize_t strand_count, lag
     cdef int rest
     cdef object shares
@@ -33,6 +37,12 @@ cdef class Sweep:
     cdef double visit(self, Segment segment, Vec r, Vec z, double scale) noexcept nogil
     # Solve all of them, and sum their results.
     cdef double run(self, Vec r, Vec z, double scale) noexcept nogil
+    # The same in place for each vector of a block, on one thread.
+    cdef void run_block(self, Block Z, double scale) noexcept nogil
+
+
+# For a contiguous array in either precision.
+cdef bint all_finite(values) except -1
 
 
 cdef inline Py_ssize_t row_at(Py_ssize_t position, Py_ssize_t size, bint backward) noexcept nogil:

@@ -1,11 +1,12 @@
 from krylith.core.arrays import Array
 from krylith.pc.base import PC
-from krylith.pc.incomplete.plan import Plan
+from krylith.pc.triangular.plan import Plan
 
 class Sweep:
     name: str
     size: int
     backward: bool
+    is_finite: bool
     plan: Plan
     def __init__(self, plan: Plan) -> None: ...
 

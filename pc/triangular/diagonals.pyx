@@ -10,15 +10,18 @@ cimport cython
 from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.simd cimport Lanes, lane_sum, load, spread, store, vectorized
 from krylith.core.vector cimport Vec, double_data, int_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.incomplete.sweeps cimport Segment, Sweep, row_at, stored
+from krylith.pc.triangular.sweeps cimport Segment, Sweep, all_finite, row_at, stored
 
 import numpy as np
 
-cdef extern from "krylith/pc/incomplete/lanes.h" nogil:
+from krylith.core.arrays import INDEX
+
+cdef extern from "krylith/pc/triangular/lanes.h" nogil:
     Lanes mix "krylith_mix"(Lanes a, Lanes b, int i, int j, int k, int m) noexcept
     Lanes widen "krylith_widen"(...) noexcept
 
@@ -28,9 +31,9 @@ cdef enum:
 # Consecutive whole blocks, none of which reads outside what is solved already.
 ctypedef struct Run:
     const void* table
-    const int* blocks
+    const Index* blocks
     Py_ssize_t count
-    const int* distances
+    const Index* distances
     Py_ssize_t diagonals
     const double* r         # at the lowest row of the first block, like z
     double* z
@@ -43,8 +46,8 @@ cdef inline void _solve_run(
     Run* run, const stored* table, bint backward, Py_ssize_t diagonals
 ) noexcept nogil:
     cdef Py_ssize_t width = 4 * (diagonals + backward), sign = 1 if backward else -1, block, k
-    cdef const int* blocks = run.blocks
-    cdef const int* distances = run.distances
+    cdef const Index* blocks = run.blocks
+    cdef const Index* distances = run.distances
     cdef Py_ssize_t second = sign * distances[1] if diagonals > 1 else 0
     cdef Py_ssize_t third = sign * distances[2] if diagonals > 2 else 0
     cdef const double* r = run.r
@@ -126,9 +129,9 @@ cdef class Diagonals(Sweep):
     name = "diagonals"
     cdef readonly object values, blocks, first_blocks, distances
     cdef void* entries
-    cdef int* block_at
-    cdef int* first_block
-    cdef const int* distance
+    cdef Index* block_at
+    cdef Index* first_block
+    cdef const Index* distance
     cdef Py_ssize_t diagonals, width, reach, near
     cdef bint single
 
@@ -138,20 +141,20 @@ cdef class Diagonals(Sweep):
         self.diagonals = len(distances)
         self.width = 4 * (self.diagonals + self.backward)
         self.reach, self.near = plan.reach, plan.near
-        self.first_blocks = np.zeros(plan.bounds.size, np.int32)
+        self.first_blocks = np.zeros(plan.bounds.size, INDEX)
         self.first_block = int_data(self.first_blocks)
         cdef Py_ssize_t k, segments = self.strands[self.strand_count]
         for k in range(segments):
             self.first_block[k + 1] = (
                 self.first_block[k] + (self.bounds[k + 1] - self.bounds[k] + 3) // 4
             )
-        self.blocks = np.empty(self.first_block[segments], np.int32)
+        self.blocks = np.empty(self.first_block[segments], INDEX)
         self.block_at = int_data(self.blocks)
 
         table = np.empty((self.blocks.size, self.width))
         self.entries = double_data(table)
         cdef int bits = min(max(self.blocks.size, 1).bit_length(), HASH_BITS)
-        slots, places = np.zeros(1 << bits, np.int32), np.zeros(plan.reach + 1, np.int32)
+        slots, places = np.zeros(1 << bits, INDEX), np.zeros(plan.reach + 1, INDEX)
         places[distances] = np.arange(0, 4 * self.diagonals, 4)
         distinct = self._pack(
             A,
@@ -167,22 +170,23 @@ cdef class Diagonals(Sweep):
             with np.errstate(over="ignore", under="ignore"):
                 table = table.astype(np.float32)
         self.values, self.entries, self.single = table, typed_data(table, table.dtype), single
+        self.is_finite = all_finite(table)
 
     cdef Py_ssize_t _pack(
         self,
         CSR A,
-        const int* begin,
-        const int* end,
+        const Index* begin,
+        const Index* end,
         const double* reciprocals,
-        const int* place,
-        int* slots,
+        const Index* place,
+        Index* slots,
         int bits,
     ) except -1:
         cdef const double* values = <const double*>A.values
-        cdef const int* columns = A.column_indices
+        cdef const Index* columns = A.column_indices
         cdef double* table = <double*>self.entries
         cdef double* fresh
-        cdef int* slot
+        cdef Index* slot
         cdef bint backward = self.backward
         cdef Py_ssize_t width = self.width, segment, block, first, step, lane, i, k, distinct = 0
         with nogil:
@@ -218,7 +222,7 @@ cdef class Diagonals(Sweep):
         self, Segment segment, Py_ssize_t begin, Py_ssize_t end, double* r, double* z, double scale
     ) noexcept nogil:
         """Solve some positions of a segment, reading z only where there is an entry."""
-        cdef const int* blocks = self.block_at + self.first_block[segment.number]
+        cdef const Index* blocks = self.block_at + self.first_block[segment.number]
         cdef Py_ssize_t sign = 1 if self.backward else -1, position, step, at, i, k
         cdef double total, entry, dot = 0
         for position in range(begin, end):

@@ -8,7 +8,7 @@ cimport cython
 from krylith.core.scalars cimport scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport int_data, scalar_data
-from krylith.pc.incomplete.growing cimport append_room
+from krylith.mat.kernels.growing cimport append_room
 
 import numpy as np
 

@@ -8,18 +8,18 @@ from scipy import sparse
 from krylith.core.arrays import Array
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.pattern import split_rows
+from krylith.pc.triangular.shape import split_rows
 
 
-class Triangle(NamedTuple):
+class Spans(NamedTuple):
     """Where each row's entries on one side of the diagonal lie in a CSR matrix."""
 
     begin: Array
     end: Array
     nnz: int
 
-    def emptied(self) -> "Triangle":
-        return Triangle(self.begin, self.begin, 0)
+    def emptied(self) -> "Spans":
+        return Spans(self.begin, self.begin, 0)
 
 
 class Factors(NamedTuple):
@@ -30,16 +30,22 @@ class Factors(NamedTuple):
     """
 
     entries: CSR
-    lower: Triangle
-    upper: Triangle
+    lower: Spans
+    upper: Spans
     pivots: Array
 
     @classmethod
     def split(cls, A: CSR) -> "Factors":
         """The two triangles and the diagonal of A."""
         lower_end, upper_begin, diagonal, below, above = split_rows(A)
-        lower = Triangle(A.indptr[:-1], lower_end, below)
-        return cls(A, lower, Triangle(upper_begin, A.indptr[1:], above), diagonal)
+        lower = Spans(A.indptr[:-1], lower_end, below)
+        return cls(A, lower, Spans(upper_begin, A.indptr[1:], above), diagonal)
+
+    @classmethod
+    def mirroring(cls, E: CSR, pivots: Array) -> "Factors":
+        """Hermitian factors, from the strictly lower triangle alone."""
+        begin, end = E.indptr[:-1], E.indptr[1:]
+        return cls(E, Spans(begin, end, E.nnz), Spans(end, end, 0), pivots)
 
     @classmethod
     def join(cls, entries: Any, pivots: Array) -> "Factors":

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
-from krylith.pc.incomplete.diagonals import Diagonals
-from krylith.pc.incomplete.slices import MirroredSlices, Slices
-from krylith.pc.incomplete.sweeps import Sweep
+from krylith.core.arrays import INDEX, Array
+from krylith.pc.triangular.diagonals import Diagonals
+from krylith.pc.triangular.slices import MirroredSlices, Slices
+from krylith.pc.triangular.sweeps import Sweep
 
 
 def strict_triangle(sweep: Sweep) -> Any:
@@ -20,7 +20,7 @@ def strict_triangle(sweep: Sweep) -> Any:
     else:
         assert isinstance(sweep, Slices)
         rows, columns, values = _entries_of_slices(sweep)
-    positions = rows.astype(np.int32), columns.astype(np.int32)
+    positions = rows.astype(INDEX), columns.astype(INDEX)
     values = values.astype(np.result_type(values, float))
     return sparse.csr_array((values, positions), (sweep.size, sweep.size))
 

@@ -1,19 +1,17 @@
 """The choice of storage for triangular factors."""
 
-import math
-
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import FactorizationError
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint
-from krylith.pc.incomplete.diagonals import Diagonals
-from krylith.pc.incomplete.factors import Factors, Triangle
-from krylith.pc.incomplete.pattern import distances_of, reach_of
-from krylith.pc.incomplete.plan import plan_sweep, serial_plan
-from krylith.pc.incomplete.slices import MirroredSlices, Slices
-from krylith.pc.incomplete.sweeps import Sweep
+from krylith.pc.triangular.diagonals import Diagonals
+from krylith.pc.triangular.factors import Factors, Spans
+from krylith.pc.triangular.plan import plan_sweep, serial_plan
+from krylith.pc.triangular.shape import distances_of, reach_of
+from krylith.pc.triangular.slices import MirroredSlices, Slices
+from krylith.pc.triangular.sweeps import Sweep
 
 _MOST_DIAGONALS = 48
 #: Diagonals may hold this many times the entries, beside the first, which is always stored.
@@ -38,7 +36,7 @@ def lay_out(factors: Factors, hermitian: bool, single: bool) -> tuple[Sweep, Swe
     upper = factors.upper
     if hermitian and A.nnz == factors.lower.nnz:
         A = adjoint(A)
-        upper = Triangle(A.indptr[:-1], A.indptr[1:], A.nnz)
+        upper = Spans(A.indptr[:-1], A.indptr[1:], A.nnz)
     return lower, _sweep(A, upper, reciprocals, True, single)
 
 
@@ -49,7 +47,7 @@ def describe_layout(forward: Sweep, backward: Sweep) -> str:
     return f"stored by {layouts} in float{8 * forward.values.real.itemsize}{shared}"
 
 
-def _sweep(A: CSR, triangle: Triangle, reciprocals: Array, backward: bool, single: bool) -> Sweep:
+def _sweep(A: CSR, triangle: Spans, reciprocals: Array, backward: bool, single: bool) -> Sweep:
     sweep: Diagonals | Slices
     distances = _diagonals_that_pay(A, triangle, backward)
     if distances is None:
@@ -58,7 +56,7 @@ def _sweep(A: CSR, triangle: Triangle, reciprocals: Array, backward: bool, singl
     else:
         plan = plan_sweep(A, triangle, backward, int(distances[-1]))
         sweep = Diagonals(A, triangle, reciprocals, plan, distances, single)
-    if _is_finite(sweep.values):
+    if sweep.is_finite:
         return sweep
     if single:
         return _sweep(A, triangle, reciprocals, backward, False)
@@ -68,13 +66,7 @@ def _sweep(A: CSR, triangle: Triangle, reciprocals: Array, backward: bool, singl
     )
 
 
-def _is_finite(values: Array) -> bool:
-    """Without a temporary as large as the factor."""
-    parts = values.view(values.real.dtype)
-    return not parts.size or (math.isfinite(parts.min()) and math.isfinite(parts.max()))
-
-
-def _diagonals_that_pay(A: CSR, triangle: Triangle, upper: bool) -> Array | None:
+def _diagonals_that_pay(A: CSR, triangle: Spans, upper: bool) -> Array | None:
     if A.is_complex or not (entries := triangle.nnz):
         return None
     most = min(int(_MOST_PADDING * entries / A.rows) + 1, _MOST_DIAGONALS)
@@ -85,7 +77,7 @@ def _diagonals_that_pay(A: CSR, triangle: Triangle, upper: bool) -> Array | None
     # The four rows of a block may depend on each other along the first diagonal only.
     if len(far) >= most or (far and far[0] < 4):
         return None
-    return np.array([1, *far], np.int32)
+    return np.array([1, *far], INDEX)
 
 
 def _fit_single(sizes: Array) -> bool:

@@ -10,14 +10,18 @@ cimport cython
 from libc.stdint cimport uint16_t
 from libc.string cimport memcpy, memset
 
+from krylith.core.block cimport Block
+from krylith.core.indices cimport Index, Offset
 from krylith.core.scalars cimport cdouble, conjugate, real_part, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, int_data, long_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.incomplete.groups cimport Groups, solve_groups
-from krylith.pc.incomplete.sweeps cimport Segment, Sweep, row_at
+from krylith.pc.triangular.groups cimport Groups, solve_groups
+from krylith.pc.triangular.sweeps cimport Segment, Sweep, all_finite, row_at
 
 import numpy as np
+
+from krylith.core.arrays import INDEX, OFFSET
 
 _SINGLE = np.float32, np.complex64
 
@@ -44,23 +48,40 @@ cdef double _divide(
     return even + odd
 
 
-cdef double _divide_rows(
-    Vec z, const void* reciprocals, Py_ssize_t first, Py_ssize_t count, double scale
+cdef double _divide_block(
+    Block Z, const scalar* reciprocals, Py_ssize_t first, Py_ssize_t count, double scale
 ) noexcept nogil:
-    if z.is_complex:
-        return _divide(<cdouble*>z.data + first, <const cdouble*>reciprocals + first, count, scale)
-    return _divide(<double*>z.data + first, <const double*>reciprocals + first, count, scale)
+    cdef scalar* z = <scalar*>Z.data
+    cdef Py_ssize_t i, k
+    if Z.width == 1:
+        return _divide(z + first, reciprocals + first, count, scale)
+    for i in range(first, first + count):
+        for k in range(i * Z.width, (i + 1) * Z.width):
+            z[k] = z[k] * (scale * reciprocals[i])
+    return 0
+
+
+cdef double _divide_rows(
+    Block Z, const void* reciprocals, Py_ssize_t first, Py_ssize_t count, double scale
+) noexcept nogil:
+    if Z.is_complex:
+        return _divide_block(Z, <const cdouble*>reciprocals, first, count, scale)
+    return _divide_block(Z, <const double*>reciprocals, first, count, scale)
+
+
+cdef inline Block _alone(Vec z) noexcept nogil:
+    return Block(z.data, z.size, 1, z.is_complex, z.owner)
 
 
 cdef void _sort(
-    const int* keys, const int* source, int* target, Py_ssize_t size, int* counts
+    const Index* keys, const Index* source, Index* target, Py_ssize_t size, Index* counts
 ) noexcept nogil:
     """A stable counting sort of `source` by keys[item]."""
     cdef Py_ssize_t k
     cdef int largest = 0
     for k in range(size):
         largest = max(largest, keys[source[k]])
-    memset(counts, 0, (largest + 2) * sizeof(int))
+    memset(counts, 0, (largest + 2) * sizeof(Index))
     for k in range(size):
         counts[keys[source[k]] + 1] += 1
     for k in range(largest):
@@ -70,28 +91,22 @@ cdef void _sort(
         counts[keys[source[k]]] += 1
 
 
-cdef void _solve(Slices self, Py_ssize_t segment, scalar* z, bint scatter) noexcept nogil:
-    cdef const long long* at = self.start + 3 * segment
-    cdef Py_ssize_t width = 2 if self.narrow else 4
+cdef void _solve(Slices self, Py_ssize_t segment, Block Z, bint scatter) noexcept nogil:
+    cdef const Offset* at = self.start + 3 * segment
+    cdef Py_ssize_t width = 2 if self.narrow else 4, item = 8 << Z.is_complex
     cdef Groups groups = Groups(
         self.shape + at[0],
         at[3] - at[0],
         <char*>self.row + width * at[1],
         at[4] - at[1],
         <char*>self.column + width * at[2],
-        <char*>self.value + sizeof(scalar) // (1 + self.single) * at[2],
+        <char*>self.value + (item >> self.single) * at[2],
         at[5] - at[2],
+        self.narrow,
+        self.single,
     )
-    z += self.base[segment]
-    cdef const void* columns = groups.columns
-    if self.narrow and self.single:
-        solve_groups(&groups, <const uint16_t*>columns, <const float*>groups.values, z, scatter)
-    elif self.narrow:
-        solve_groups(&groups, <const uint16_t*>columns, <const double*>groups.values, z, scatter)
-    elif self.single:
-        solve_groups(&groups, <const int*>columns, <const float*>groups.values, z, scatter)
-    else:
-        solve_groups(&groups, <const int*>columns, <const double*>groups.values, z, scatter)
+    Z.data = <char*>Z.data + self.base[segment] * Z.width * item
+    solve_groups(&groups, Z, scatter)
 
 
 cdef inline void _put_value(Slices self, Py_ssize_t at, scalar value) noexcept nogil:
@@ -104,7 +119,7 @@ cdef inline void _put_value(Slices self, Py_ssize_t at, scalar value) noexcept n
 
 
 cdef void _write_group(
-    Slices self, CSR A, const int* rows, int count, Py_ssize_t base, long long* at, scalar zero
+    Slices self, CSR A, const Index* rows, int count, Py_ssize_t base, Offset* at, scalar zero
 ) noexcept nogil:
     """Append rows whose last is the longest. Padding is a zero in the row's own column."""
     cdef const scalar* given = <const scalar*>A.values
@@ -136,17 +151,17 @@ cdef class Slices(Sweep):
 
     name = "rows"
     cdef readonly object shapes, rows, columns, values, starts, bases, reciprocals
-    cdef int* shape
+    cdef Index* shape
     cdef void* row
     cdef void* column
     cdef void* value
-    cdef long long* start
-    cdef const int* base
+    cdef Offset* start
+    cdef const Index* base
     cdef const void* reciprocal
     cdef bint narrow, single
     # Only while packing:
-    cdef const int* begin
-    cdef const int* end
+    cdef const Index* begin
+    cdef const Index* end
 
     def __init__(self, CSR A not None, triangle, reciprocals, plan, bint single):
         Sweep.__init__(self, plan)
@@ -159,18 +174,18 @@ cdef class Slices(Sweep):
             self.bases = A.rows - bounds[1:]
         else:
             self.bases = np.maximum(bounds[: len(bounds) - 1] - plan.reach, 0)
-        index_type = np.uint16 if self.narrow else np.int32
-        self.shapes, self.starts = np.empty(A.rows, np.int32), np.zeros((len(bounds), 3), np.int64)
+        index_type = np.uint16 if self.narrow else INDEX
+        self.shapes, self.starts = np.empty(A.rows, INDEX), np.zeros((len(bounds), 3), OFFSET)
         self.rows, self.columns = np.empty(A.rows, index_type), np.empty(room, index_type)
         self.reciprocals, self.reciprocal = reciprocals, scalar_data(reciprocals, A.is_complex)
         self.start, self.base = long_data(self.starts), int_data(self.bases)
         self.begin, self.end = int_data(triangle.begin), int_data(triangle.end)
-        self.single = single
+        self.single, self.takes_blocks = single, True
         self.values = np.empty(room, _SINGLE[A.is_complex] if single else A.dtype)
         self._point_at_arrays()
 
-        scratch = np.empty(5 * window + LONGEST_SLICED + 3, np.int32)
-        cdef int* work = int_data(scratch)
+        scratch = np.empty(5 * window + LONGEST_SLICED + 3, INDEX)
+        cdef Index* work = int_data(scratch)
         with nogil:
             for segment in range(self.strands[self.strand_count]):
                 poll_signals()
@@ -181,6 +196,7 @@ cdef class Slices(Sweep):
         self.columns.resize(entries, refcheck=False)
         self.values.resize(entries, refcheck=False)
         self._point_at_arrays()
+        self.is_finite = all_finite(self.values)
 
     cdef _point_at_arrays(self):
         self.value = typed_data(self.values, self.values.dtype)
@@ -191,20 +207,20 @@ cdef class Slices(Sweep):
         if self.narrow:
             (<uint16_t*>indices)[at] = number
         else:
-            (<int*>indices)[at] = number
+            (<Index*>indices)[at] = number
 
-    cdef void _pack(self, CSR A, Py_ssize_t segment, int* work, Py_ssize_t window) noexcept nogil:
+    cdef void _pack(self, CSR A, Py_ssize_t segment, Index* work, Py_ssize_t window) noexcept nogil:
         cdef Py_ssize_t first = self.bounds[segment], size = self.bounds[segment + 1] - first
         cdef Py_ssize_t lowest = A.rows - first - size if self.backward else first
         cdef Py_ssize_t step, i, k, count = 0, taken = 0
         cdef size_t j
         cdef int deepest, members
         # Both keys are indexed by row.
-        cdef int* depth = work - lowest
-        cdef int* length = work + window - lowest
-        cdef int* order = work + 2 * window
-        cdef int* by_length = work + 3 * window
-        cdef int* rows
+        cdef Index* depth = work - lowest
+        cdef Index* length = work + window - lowest
+        cdef Index* order = work + 2 * window
+        cdef Index* by_length = work + 3 * window
+        cdef Index* rows
         for step in range(size):
             i, deepest = row_at(first + step, A.rows, self.backward), -1
             for k in range(self.begin[i], self.end[i]):
@@ -219,8 +235,8 @@ cdef class Slices(Sweep):
         _sort(length, order, by_length, count, work + 4 * window)
         _sort(depth, by_length, order, count, work + 4 * window)
 
-        cdef long long* at = self.start + 3 * (segment + 1)
-        memcpy(at, at - 3, 3 * sizeof(long long))
+        cdef Offset* at = self.start + 3 * (segment + 1)
+        memcpy(at, at - 3, 3 * sizeof(Offset))
         while taken < count:
             rows, members = order + taken, 1
             if (
@@ -238,23 +254,25 @@ cdef class Slices(Sweep):
                 _write_group[double](self, A, rows, members, self.base[segment], at, 0)
             taken += members
 
-    cdef void _solve_segment(self, Py_ssize_t segment, Vec z, bint scatter) noexcept nogil:
-        if z.is_complex:
-            _solve(self, segment, <cdouble*>z.data, scatter)
-        else:
-            _solve(self, segment, <double*>z.data, scatter)
-
     cdef double visit(self, Segment segment, Vec r, Vec z, double scale) noexcept nogil:
         cdef Py_ssize_t count = segment.end - segment.begin, item = 16 if z.is_complex else 8
         cdef Py_ssize_t skipped = item * segment.begin
         cdef double dot = 0
         # Either pass brings the segment into the cache in order, before it is read out of order.
         if self.backward:
-            dot = _divide_rows(z, self.reciprocal, self.size - segment.end, count, scale)
+            dot = _divide_rows(_alone(z), self.reciprocal, self.size - segment.end, count, scale)
         elif z.data != r.data:
             memcpy(<char*>z.data + skipped, <char*>r.data + skipped, item * count)
-        self._solve_segment(segment.number, z, False)
+        _solve(self, segment.number, _alone(z), False)
         return dot
+
+    cdef void run_block(self, Block Z, double scale) noexcept nogil:
+        cdef Py_ssize_t number, begin, end
+        for number in range(self.strands[self.strand_count]):
+            begin, end = self.bounds[number], self.bounds[number + 1]
+            if self.backward:
+                _divide_rows(Z, self.reciprocal, self.size - end, end - begin, scale)
+            _solve(self, number, Z, False)
 
 
 @cython.final
@@ -266,15 +284,21 @@ cdef class MirroredSlices(Sweep):
 
     def __init__(self, Slices lower not None, plan):
         Sweep.__init__(self, plan)
-        self.lower = lower
+        self.lower, self.takes_blocks = lower, True
 
     cdef double visit(self, Segment segment, Vec r, Vec z, double scale) noexcept nogil:
+        return self._scatter(_alone(z), scale)
+
+    cdef void run_block(self, Block Z, double scale) noexcept nogil:
+        self._scatter(Z, scale)
+
+    cdef double _scatter(self, Block Z, double scale) noexcept nogil:
         cdef Py_ssize_t number, first, divided = self.size
         cdef double dot = 0
         for number in range(self.lower.strands[self.lower.strand_count] - 1, -1, -1):
             # A row is divided by its pivot just before the first segment that can reach it.
             first = self.lower.base[number]
-            dot += _divide_rows(z, self.lower.reciprocal, first, divided - first, scale)
+            dot += _divide_rows(Z, self.lower.reciprocal, first, divided - first, scale)
             divided = first
-            self.lower._solve_segment(number, z, True)
+            _solve(self.lower, number, Z, True)
         return dot

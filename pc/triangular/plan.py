@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.threads import thread_count
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.factors import Triangle
-from krylith.pc.incomplete.pattern import find_strands
+from krylith.pc.triangular.factors import Spans
+from krylith.pc.triangular.shape import find_strands
 
 #: Rows of a segment. Its part of the vector stays in the second-level cache.
 WINDOW = 8192
@@ -45,11 +45,11 @@ class Plan(NamedTuple):
 
 
 def serial_plan(size: int, backward: bool, reach: int, window: int = WINDOW) -> Plan:
-    bounds = np.array([*range(0, size, window), size], np.int32)
-    return Plan(backward, reach, bounds, np.array([0, bounds.size - 1], np.int32))
+    bounds = np.array([*range(0, size, window), size], INDEX)
+    return Plan(backward, reach, bounds, np.array([0, bounds.size - 1], INDEX))
 
 
-def plan_sweep(A: CSR, triangle: Triangle, backward: bool, reach: int) -> Plan:
+def plan_sweep(A: CSR, triangle: Spans, backward: bool, reach: int) -> Plan:
     threshold = min(reach // 2, 2 * WINDOW)
     if thread_count() > 1 and threshold >= SHORTEST_STRAND and triangle.nnz >= LEAST_SHARED_WORK:
         cuts, near, lag = find_strands(A, triangle, backward, threshold)
@@ -63,4 +63,4 @@ def _segments(cuts: Array, window: int) -> tuple[Array, Array]:
     counts = -(-np.diff(cuts) // window)
     strands = np.concatenate([[0], counts.cumsum()])
     begins = np.repeat(cuts[:-1] - strands[:-1] * window, counts) + np.arange(strands[-1]) * window
-    return np.append(begins, cuts[-1]).astype(np.int32), strands.astype(np.int32)
+    return np.append(begins, cuts[-1]).astype(INDEX), strands.astype(INDEX)

@@ -4,7 +4,7 @@ from krylith.core.buffer cimport Buffer
 
 # A function of its own, because one with a Python variable takes the GIL on every call.
 cdef inline int _require(Py_ssize_t count) except -1 with gil:
-    from krylith.pc.incomplete.limits import require_entries
+    from krylith.mat.kernels.limits import require_entries
 
     require_entries(count)
     return 0

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array, read_only
+from krylith.core.arrays import INDEX, Array, read_only
 from krylith.core.errors import FactorizationError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import permute
-from krylith.pc.incomplete.factors import Factors, scale_columns, scale_rows
-from krylith.pc.incomplete.layout import describe_layout, lay_out
-from krylith.pc.incomplete.sweeps import Sweep, TriangularSolve
-from krylith.pc.incomplete.unpack import pivots_of, strict_triangle
+from krylith.pc.triangular.factors import Factors, scale_columns, scale_rows
+from krylith.pc.triangular.layout import describe_layout, lay_out
+from krylith.pc.triangular.sweeps import Sweep, TriangularSolve
+from krylith.pc.triangular.unpack import pivots_of, strict_triangle
 
 
 class TriangularPC(TriangularSolve):
-    """A preconditioner M = L U for a permutation of A. A subclass implements `_factor`.
+    """A preconditioner M = L U for a permutation of A. A subclass implements `factor`.
 
     Attributes
     ----------
@@ -38,8 +38,8 @@ class TriangularPC(TriangularSolve):
     #: The result of the two solves is multiplied by this.
     _scale = 1.0
 
-    def _factor(self, A: CSR, hermitian: bool) -> Factors:
-        """Factor the permuted matrix, and set `symmetric`."""
+    def factor(self, A: CSR, hermitian: bool) -> Factors:
+        """Factor the permuted matrix. Set `symmetric` if the factors mirror each other."""
         raise NotImplementedError
 
     def _analyse(self, A: CSR, hermitian: bool) -> None:
@@ -65,7 +65,7 @@ class TriangularPC(TriangularSolve):
         hermitian = hermitian and matched is None
         permuted = self._ordered_and_analysed(entries, matched, hermitian)
         self._exchanges: Array | None = None
-        factors = self._factor(permuted, hermitian)
+        factors = self.factor(permuted, hermitian)
         rows, columns = self._rows, self._columns
         if self._exchanges is not None:
             rows, columns = self._or_natural(rows), self._or_natural(columns)[self._exchanges]
@@ -74,7 +74,8 @@ class TriangularPC(TriangularSolve):
         sweeps = lay_out(factors, self.symmetric, self._stores_single(entries))
         self._install(sweeps, self.symmetric, self._scale, rows, columns)
         self._orders = rows, columns
-        self.nnz = A.rows + factors.lower.nnz + (0 if self._cholesky else factors.upper.nnz)
+        above = (factors.lower if self.symmetric else factors.upper).nnz
+        self.nnz = A.rows + factors.lower.nnz + (0 if self._cholesky else above)
         self._fill = self.nnz / max(entries.nnz, 1)
 
     def _ordered_and_analysed(self, A: CSR, matched: Array | None, hermitian: bool) -> CSR:
@@ -109,7 +110,7 @@ class TriangularPC(TriangularSolve):
                 f"{found.rank:,} nonzeros on its diagonal of {A.rows:,}. Look for missing entries."
             )
         in_place = np.array_equal(found.rows, np.arange(A.rows))
-        return None if in_place else np.ascontiguousarray(found.rows, np.int32)
+        return None if in_place else np.ascontiguousarray(found.rows, INDEX)
 
     def _order(self, A: CSR, matched: Array | None) -> None:
         self._rows = matched
@@ -122,7 +123,7 @@ class TriangularPC(TriangularSolve):
         return A if self._rows is None else permute(A, self._rows, self._or_natural(self._columns))
 
     def _or_natural(self, order: Array | None) -> Array:
-        return np.arange(self.size, dtype=np.int32) if order is None else order
+        return np.arange(self.size, dtype=INDEX) if order is None else order
 
     def _name_row(self, row: int) -> str:
         """A row of the permuted matrix, as the caller numbers it."""
@@ -166,6 +167,6 @@ class TriangularPC(TriangularSolve):
 
 def _with_unit_diagonal(triangle: Any) -> Any:
     # A sum of matrices would lose the stored zeros, which belong to the index set.
-    entries, diagonal = triangle.tocoo(), np.arange(triangle.shape[0], dtype=np.int32)
+    entries, diagonal = triangle.tocoo(), np.arange(triangle.shape[0], dtype=INDEX)
     positions = np.r_[entries.row, diagonal], np.r_[entries.col, diagonal]
     return sparse.csr_array((np.r_[entries.data, np.ones(diagonal.size)], positions), entries.shape)

@@ -1,8 +1,8 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.factors import Triangle
-from krylith.pc.incomplete.plan import Plan
-from krylith.pc.incomplete.sweeps import Sweep
+from krylith.pc.triangular.factors import Spans
+from krylith.pc.triangular.plan import Plan
+from krylith.pc.triangular.sweeps import Sweep
 
 class Diagonals(Sweep):
     values: Array
@@ -12,7 +12,7 @@ class Diagonals(Sweep):
     def __init__(
         self,
         A: CSR,
-        triangle: Triangle,
+        triangle: Spans,
         reciprocals: Array,
         plan: Plan,
         distances: Array,

@@ -1,6 +1,6 @@
 /* Shuffles and conversions of the short vectors of core/simd.h. */
-#ifndef KRYLITH_INCOMPLETE_LANES_H
-#define KRYLITH_INCOMPLETE_LANES_H
+#ifndef KRYLITH_TRIANGULAR_LANES_H
+#define KRYLITH_TRIANGULAR_LANES_H
 
 #include "krylith/core/simd.h"
 

@@ -1,8 +1,8 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.incomplete.factors import Triangle
-from krylith.pc.incomplete.plan import Plan
-from krylith.pc.incomplete.sweeps import Sweep
+from krylith.pc.triangular.factors import Spans
+from krylith.pc.triangular.plan import Plan
+from krylith.pc.triangular.sweeps import Sweep
 
 class Slices(Sweep):
     shapes: Array
@@ -13,7 +13,7 @@ class Slices(Sweep):
     bases: Array
     reciprocals: Array
     def __init__(
-        self, A: CSR, triangle: Triangle, reciprocals: Array, plan: Plan, single: bool
+        self, A: CSR, triangle: Spans, reciprocals: Array, plan: Plan, single: bool
     ) -> None: ...
 
 class MirroredSlices(Sweep):

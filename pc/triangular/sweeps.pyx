@@ -2,16 +2,18 @@
 
 from cython.parallel cimport parallel
 
-from krylith.core.scalars cimport cdouble, scalar
+from krylith.core.block cimport Blocks, flattened
+from krylith.core.indices cimport Index
 from krylith.core.threads cimport threads_for
-from krylith.core.vector cimport Vec, as_vec, double_data, int_data
+from krylith.core.vector cimport Vec, double_data, int_data, typed_data
 from krylith.pc.base cimport PC
 
 import numpy as np
 
 from krylith.core.errors import InputError
+from krylith.mat import checks
 
-cdef extern from "krylith/pc/incomplete/pipeline.h" nogil:
+cdef extern from "krylith/pc/triangular/pipeline.h" nogil:
     enum:
         MOST_THREADS "KRYLITH_PIPELINE_THREADS"
     ctypedef struct Progress "krylith_progress":
@@ -49,6 +51,20 @@ cdef void _follow(
     announce(team + member, sweep.size)
 
 
+cdef bint all_finite(values) except -1:
+    cdef const unsigned int* words = <const unsigned int*>typed_data(values, values.dtype)
+    cdef bint single = values.real.itemsize == 4
+    cdef unsigned int carries = 0
+    cdef Py_ssize_t k, count = values.nbytes // 4
+    if not single:
+        return checks.all_finite(values.reshape(-1))
+    with nogil:
+        # Only an exponent of all ones carries into the sign bit.
+        for k in range(count):
+            carries |= (words[k] & 0x7F800000U) + 0x00800000U
+    return not carries >> 31
+
+
 cdef class Sweep:
     """The base of the layouts. `plan` cuts the rows into segments and strands."""
 
@@ -84,24 +100,32 @@ cdef class Sweep:
             total += self.share[number]
         return total
 
+    cdef void run_block(self, Block Z, double scale) noexcept nogil:
+        pass
 
-cdef void _permute(
-    scalar* target, const scalar* source, const int* order, Py_ssize_t n, bint back
+
+cdef inline void _permute(
+    double* target, const double* source, const Index* order, Py_ssize_t n, Py_ssize_t width,
+    bint back,
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    if back:
-        for i in range(n):
-            target[order[i]] = source[i]
-    else:
-        for i in range(n):
-            target[i] = source[order[i]]
+    cdef Py_ssize_t i, k
+    for i in range(n):
+        for k in range(width):
+            if back:
+                target[order[i] * width + k] = source[i * width + k]
+            else:
+                target[i * width + k] = source[order[i] * width + k]
 
 
-cdef void _move(Vec target, Vec source, const int* order, bint back) noexcept nogil:
-    if source.is_complex:
-        _permute(<cdouble*>target.data, <const cdouble*>source.data, order, source.size, back)
+cdef void _move(Vec target, Vec source, const Index* order, Py_ssize_t n, bint back) noexcept nogil:
+    """target = source[order], or with `back` the reverse, for vectors or flattened blocks."""
+    cdef Py_ssize_t width = (source.size << source.is_complex) // max(n, 1)
+    if width == 1:
+        _permute(<double*>target.data, <const double*>source.data, order, n, 1, back)
+    elif width == 2:
+        _permute(<double*>target.data, <const double*>source.data, order, n, 2, back)
     else:
-        _permute(<double*>target.data, <const double*>source.data, order, source.size, back)
+        _permute(<double*>target.data, <const double*>source.data, order, n, width, back)
 
 
 cdef class TriangularSolve(PC):
@@ -110,9 +134,9 @@ cdef class TriangularSolve(PC):
     cdef Sweep lower, upper, transposed_lower, transposed_upper
     cdef bint hermitian
     cdef double scale
-    cdef const int* rows
-    cdef const int* columns
-    cdef Vec work
+    cdef const Index* rows
+    cdef const Index* columns
+    cdef Blocks work
     cdef object borrowed
 
     def _install(self, sweeps, bint hermitian, double scale, rows, columns):
@@ -120,54 +144,77 @@ cdef class TriangularSolve(PC):
         self.lower = self.upper = self.transposed_lower = self.transposed_upper = None
         self.rows = self.columns = NULL
         if rows is not None:
-            work = np.empty(self.size, self.dtype)
-            self.borrowed = rows, columns, work
-            self.work, self.columns, self.rows = as_vec(work), int_data(columns), int_data(rows)
+            self.borrowed, self.work = (rows, columns), Blocks(1, self.size, self.is_complex)
+            self.columns, self.rows = int_data(columns), int_data(rows)
         self.hermitian, self.scale = hermitian, scale
         self.lower, self.upper = sweeps
 
     @property
     def _sweeps(self):
-        self._require_factors()
+        self._require_factors(False)
         return self.lower, self.upper
 
-    cdef int _require_factors(self) except -1 nogil:
+    cdef int _require_factors(self, bint transposed) except -1 nogil:
         if self.upper is None:
             with gil:
                 raise InputError(f"{self.title} has no factors, because its set-up failed.")
-        return 0
-
-    cdef double _solve(self, Vec r, Vec z, bint transpose) noexcept nogil:
-        cdef Vec source = r, target = z
-        cdef double dot
-        if self.rows:
-            source = target = self.work
-            _move(source, r, self.columns if transpose else self.rows, False)
-        if transpose:
-            self.transposed_lower.run(source, target, 1)
-            dot = self.transposed_upper.run(target, target, self.scale)
-        else:
-            self.lower.run(source, target, 1)
-            dot = self.upper.run(target, target, self.scale)
-        if self.rows:
-            _move(z, target, self.rows if transpose else self.columns, True)
-        return dot
-
-    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        self._require_factors()
-        self._solve(r, z, False)
-        return 0
-
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        if self.transposed_upper is None:
+        if transposed and self.transposed_upper is None:
             with gil:
                 self.transposed_lower, self.transposed_upper = self._transposed_sweeps()
-        self._solve(r, z, True)
         return 0
 
+    cdef int _solve(self, Vec r, Vec z, bint transposed, double* dot) except -1 nogil:
+        cdef Vec source = r, target = z
+        self._require_factors(transposed)
+        if self.rows:
+            source = target = flattened(self.work.at(0, 1))
+            _move(source, r, self.columns if transposed else self.rows, self.size, False)
+        if transposed:
+            self.transposed_lower.run(source, target, 1)
+            dot[0] = self.transposed_upper.run(target, target, self.scale)
+        else:
+            self.lower.run(source, target, 1)
+            dot[0] = self.upper.run(target, target, self.scale)
+        if self.rows:
+            _move(z, target, self.rows if transposed else self.columns, self.size, True)
+        return 0
+
+    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
+        cdef double dot
+        return self._solve(r, z, False, &dot)
+
+    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
+        cdef double dot
+        return self._solve(r, z, True, &dot)
+
     cdef int c_apply_dot(self, Vec r, Vec z, double complex* local) except -1 nogil:
+        cdef double dot
         if not self.hermitian:
             return PC.c_apply_dot(self, r, z, local)
-        self._require_factors()
-        local[0] = self._solve(r, z, False)
+        self._solve(r, z, False, &dot)
+        local[0] = dot
+        return 0
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        self._require_factors(transposed)
+        if transposed:
+            return self._solve_block(self.transposed_lower, self.transposed_upper, R, Z, True)
+        return self._solve_block(self.lower, self.upper, R, Z, False)
+
+    cdef int _solve_block(
+        self, Sweep lower, Sweep upper, Block R, Block Z, bint transposed
+    ) except -1 nogil:
+        # Factors on diagonals stay in the cache and fill the registers, so a block gains nothing.
+        if not (lower.takes_blocks and upper.takes_blocks):
+            return PC.c_apply_block(self, R, Z, transposed)
+        cdef Block work = self.work.at(0, R.width) if self.rows else Z
+        cdef Vec flat = flattened(work)
+        if self.rows:
+            _move(flat, flattened(R), self.columns if transposed else self.rows, self.size, False)
+        else:
+            self.space.copy(flat, flattened(R))
+        lower.run_block(work, 1)
+        upper.run_block(work, self.scale)
+        if self.rows:
+            _move(flattened(Z), flat, self.rows if transposed else self.columns, self.size, True)
         return 0
