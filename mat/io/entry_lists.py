@@ -59,9 +59,12 @@ def could_be(table: Table) -> bool:
     lines, width = table.values.shape
     if lines == width or not 3 <= width <= _ABAQUS_WIDTH:
         return False
-    if width == 4 and not _not_integers(table.values).any():
-        return False  # It may as well be Abaqus's indices, without their values.
-    return not _not_integers(table.values[:, : 4 if width == _ABAQUS_WIDTH else 2]).any()
+    fractional = _not_integers(table.values).any(axis=0)
+    if width == _ABAQUS_WIDTH:
+        return not fractional[:4].any()
+    # A system has an entry in every row. Four integers may be Abaqus's, without their values.
+    fills_rows = table.values[:, :2].real.max() <= lines
+    return bool(fills_rows and not fractional[:2].any() and (width == 3 or fractional.any()))
 
 
 def read(stream: IO[bytes], format: str | None) -> Contents:
