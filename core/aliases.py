@@ -48,6 +48,9 @@ OPTIONS: tuple[Alias, ...] = (
     Alias("ksp_gmres_restart", "ksp", "restart"),
     Alias("ksp_pc_side", "ksp", "side"),
     Alias("ksp_view", "ksp", "print_view"),
+    *(Alias(f"ksp_{name}_restart", "ksp", "restart", ("fgmres",)) for name in ("gcr", "pipegcr")),
+    Alias("ksp_pipefcg_mmax", "ksp", "directions", ("fcg",)),
+    Alias("ksp_idr_s", "ksp", "s", ("idrs",)),
     Alias("ksp_fcg_mmax", "ksp", "directions", ("fcg",)),
     Alias("ksp_richardson_scale", "ksp", "omega", ("richardson",)),
     Alias("pc_factor_levels", "pc", "levels", ("ilu", "icc")),
@@ -61,6 +64,7 @@ OPTIONS: tuple[Alias, ...] = (
         for sweep in ("forward", "backward", "symmetric")
     ),
     Alias("pc_sor_omega", "pc", "omega", ("sor", "ssor")),
+    Alias("pc_eisenstat_omega", "pc", "omega", ("ssor",)),
     Alias("pc_shell_apply", "pc", "operator", ("shell",)),
     Alias("pc_apply", "pc", "operator", ("shell",)),
     Alias("pc_composite_pcs", "pc", "parts", ("composite",)),
@@ -76,6 +80,19 @@ OPTIONS: tuple[Alias, ...] = (
     Alias(
         "pc_gamg_agg_nsmooths", "pc", "aggregation", ("amg",), {"0": "pairwise", "1": "smoothed"}
     ),
+    Alias("pc_ml_maxnlevels", "pc", "levels", ("amg",)),
+    Alias("pc_ml_maxcoarsesize", "pc", "coarse_size", ("amg",)),
+    Alias("pc_ml_threshold", "pc", "threshold", ("amg",)),
+    Alias("pc_hypre_boomeramg_strong_threshold", "pc", "threshold", ("amg",)),
+    Alias("pc_hypre_boomeramg_max_levels", "pc", "levels", ("amg",)),
+    Alias("pc_hypre_boomeramg_max_coarse_size", "pc", "coarse_size", ("amg",)),
+    Alias("pc_hypre_boomeramg_cycle_type", "pc", "cycle", ("amg",)),
+    Alias("pc_hypre_boomeramg_grid_sweeps_all", "pc", "sweeps", ("amg",)),
+    Alias("pc_hypre_boomeramg_numfunctions", "pc", "block_size", ("amg",)),
+    Alias("pc_hypre_euclid_level", "pc", "levels", ("ilu",)),
+    Alias("pc_hypre_ilu_level", "pc", "levels", ("ilu",)),
+    Alias("pc_hypre_pilut_tol", "pc", "drop", ("ilut",)),
+    Alias("pc_hypre_pilut_factorrowsize", "pc", "keep", ("ilut",)),
     Alias("pc_fieldsplit_type", "pc", "variant", ("fieldsplit",)),
     Alias("pc_fieldsplit_schur_factorization_type", "pc", "schur_fact_type", ("fieldsplit",)),
 )

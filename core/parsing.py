@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from krylith.core.errors import OptionError
+from krylith.core.standins import Pair, with_standins
 from krylith.core.text import decode
 
 OptionsLike: TypeAlias = str | Sequence[Any] | Mapping[str, Any] | None
-Pair: TypeAlias = tuple[str, Any]
 
 MAX_OPTIONS = 10_000
 MAX_NAME_LENGTH = 1000
@@ -19,8 +19,12 @@ MAX_FILE_BYTES = 2**20
 _NAME = re.compile(r"--?(?!(?:inf|infinity|nan)$)([a-z]\w*)(?:=(.*))?$", re.IGNORECASE | re.DOTALL)
 
 
-def parse(options: OptionsLike) -> Iterator[Pair]:
+def parse(options: OptionsLike) -> Sequence[Pair]:
     """The pairs in order, each options file in its place. A bare option has the value None."""
+    return with_standins(list(_limited(options)))
+
+
+def _limited(options: OptionsLike) -> Iterator[Pair]:
     for count, (name, value) in enumerate(_with_files(_pairs(options), ())):
         if count == MAX_OPTIONS:
             raise OptionError(f"There are more than {MAX_OPTIONS:,} options, files included.")
@@ -80,7 +84,8 @@ def _from_item(name: str, value: Any) -> Iterator[Pair]:
     if is_operator and stem.rpartition("_")[2] == "pc":
         yield from ((name, "shell"), (f"{stem}_operator", value))
     else:
-        yield name, value
+        # In petsc4py's dicts, an empty string marks a flag.
+        yield name, None if isinstance(value, str) and not value else value
 
 
 def _pair_up(words: Sequence[Any]) -> Iterator[Pair]:

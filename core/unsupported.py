@@ -3,31 +3,27 @@
 import re
 from typing import Any, NamedTuple
 
+from krylith.core.standins import nearest_type
+
 #: For each group, the nearest thing to each of the types.
 _TYPES = {
     "ksp": {
-        "-ksp cg -ksp_single_reduction": "groppcg pipecg pipecg2 pipecgrr pipelcg pipeprcg",
         "-ksp cg": "gltr nash qcg stcg",
-        "-ksp fcg": "pipefcg",
-        "-ksp minres": "cr pipecr symmlq",
-        "-ksp gmres": "hpddm pgmres",
-        "-ksp fgmres": "fbcgs fbcgsr gcr lcd pipefgmres pipegcr",
-        "-ksp lgmres": "agmres dgmres tsirm",
-        "-ksp bicgstab": "bicg ibcgs pipebcgs",
-        "-ksp idrs": "bcgsl",
-        "-ksp tfqmr": "cgs qmrcgs tcqmr",
+        "-ksp fgmres": "hpddm lcd",
+        "-ksp lgmres": "tsirm",
+        "-ksp bicgstab": "bicg",
         "-ksp gmres, or scipy.sparse.linalg.lsmr for least squares": "cgls cgne lsqr",
         "-ksp cg -pc neumann_neumann": "fetidp",
         "a subclass of krylith.KSP, given to krylith.register": "python",
     },
     "pc": {
-        "-pc amg": "amgx exotic hmg hypre mg ml pfmg saviennacl smg syspfmg",
-        "-pc ssor": "eisenstat kaczmarz",
+        "-pc amg": "amgx exotic hmg mg pfmg saviennacl smg syspfmg",
+        "-pc ssor": "kaczmarz",
         "-pc bjacobi": "bjkokkos pbjacobi vpbjacobi",
         "-pc asm": "gasm patch",
         "-pc asm -pc_coarse smoothed": "deflation hpddm",
         "-pc neumann_neumann": "bddc",
-        "-pc lu": "qr redundant svd telescope tfs",
+        "-pc lu": "qr svd telescope tfs",
         "-pc ilu": "chowiluviennacl h2opus parms spai",
         "-pc fieldsplit -pc_schur_precondition lsc": "lsc",
         "-pc jacobi": "cp rowscalingviennacl",
@@ -35,7 +31,7 @@ _TYPES = {
         "-pc shell": "galerkin lmvm mat python",
     },
     "mat": {
-        "-mat csr": "aijcusparse aijkokkos aijmkl aijperm dense seqdense sbaij seqsbaij",
+        "-mat csr": "aijcusparse aijkokkos aijmkl aijperm dense seqdense",
         "-mat ell": "aijsell sell seqsell",
         "krylith.distributed": "mpibaij mpisbaij",
         "-pc neumann_neumann with pc_subdomains": "is",
@@ -57,11 +53,18 @@ class Foreign(NamedTuple):
     advice: str
     #: The values with which the solver does what was asked anyway; "*" for all.
     harmless: str = ""
+    #: Whether it only tunes, so that with other values too the solver goes on without it.
+    tunes: bool = False
 
 
 #: The first match counts.
 _OPTIONS = (
-    Foreign("ksp_initial_guess_nonzero", "A solve starts from x0 whenever one is given.", "*"),
+    Foreign(
+        "ksp_initial_guess_nonzero",
+        "A solve starts from x0 whenever one is given; to start from zero, give none.",
+        "none true yes on 1",
+        tunes=True,
+    ),
     Foreign("ksp_reuse_preconditioner", "A Solver keeps its set-up until update is called.", "*"),
     Foreign(
         "ksp_gmres_(modifiedgramschmidt|classicalgramschmidt|cgs_refinement_type)",
@@ -75,13 +78,15 @@ _OPTIONS = (
     Foreign("ksp_chebyshev_esteig_noisy", "The estimate starts from a random vector.", "*"),
     Foreign("ksp_chebyshev_kind", "The polynomials are of the first kind.", "first"),
     Foreign("ksp_minres_(qlp|radius|nutol|monitor)", "Use -ksp minres, with -mat_nullspace."),
-    Foreign("ksp_(gcr|dgmres|pipe[a-z]+|hpddm)_.*", "`krylith list ksp` has the methods."),
+    Foreign(
+        "ksp_(gcr|dgmres|pipe[a-z]+|hpddm)_.*", "`krylith list ksp` has the methods.", tunes=True
+    ),
     Foreign("ksp_matsolve_batch_size", "Give b of shape (n, k)."),
     Foreign("ksp_use_explicittranspose", "Make a Solver for A.T."),
     Foreign("ksp_converged_neg_curve", "CG ends there with DIVERGED_INDEFINITE_MAT."),
     Foreign("ksp_richardson_self_scale", "Use -ksp steepest_descent."),
     Foreign("ksp_lgmres_constant", "Set -ksp_restart and -ksp_augment."),
-    Foreign("ksp_bcgsl_.*", "Use -ksp idrs with -ksp_s."),
+    Foreign("ksp_bcgsl_.*", "Use -ksp idrs with -ksp_s.", tunes=True),
     Foreign("ksp_constant_null_space", "Use -mat_nullspace constant."),
     Foreign("ksp_diagonal_scale.*", "Use -pc jacobi, or -pc multilevel_ilu, which scales."),
     Foreign("ksp_(knoll|guess_.*|fischer_guess)", "Pass x0 to the solve."),
@@ -92,7 +97,7 @@ _OPTIONS = (
     ),
     Foreign(
         "ksp_(monitor|view|compute|plot)_(eigen|singular).*",
-        "Use krylith.condition for the extreme eigenvalues.",
+        "Use -ksp_view_eigenvalues, or krylith.condition for the extreme ones.",
     ),
     Foreign("ksp_(view_)?final_residual", "The result holds it, as residual_norm."),
     Foreign("ksp_view_(p?mat|rhs|solution).*", "Use krylith.write."),
@@ -107,8 +112,8 @@ _OPTIONS = (
     Foreign("pc_factor_reuse_ordering", "Solver.update keeps the ordering.", "*"),
     Foreign(
         "pc_factor_mat_solver_(type|package)",
-        "Leave it out: -pc lu, cholesky and ldlt need no other package.",
-        "petsc superlu",
+        "krylith's own factorization runs: -pc lu, cholesky and ldlt need no other package.",
+        "*",
     ),
     Foreign(
         "pc_factor_(shift_amount|zeropivot|pivot_in_blocks)",
@@ -125,25 +130,30 @@ _OPTIONS = (
         "For several sweeps, use -pc ksp -inner_ksp richardson -inner_pc sor -inner_ksp_max_it.",
         "1",
     ),
-    Foreign("pc_(sor_diagonal_shift|eisenstat_.*)", "Use -pc ssor with -pc_omega."),
+    Foreign("pc_(sor_diagonal_shift|eisenstat_.*)", "Use -pc ssor with -pc_omega.", tunes=True),
     Foreign("pc_(asm_.*|gasm_.*)", "Use -pc asm with -pc_blocks, -pc_overlap and -pc_variant."),
     Foreign("pc_bgs_blocks", "Use -pc asm -pc_overlap 0 -pc_variant multiplicative."),
     Foreign("pc_lsc_.*", "Use -pc_schur_precondition lsc."),
     Foreign("pc_(bddc|is)_.*", "Use -pc neumann_neumann."),
     Foreign("pc_(fieldsplit_(off_)?diag_)?use_amat", "A solver has only one matrix.", "*"),
     Foreign("pc_fieldsplit_(dm_splits|gkb_.*|default)", "Use -pc_fieldsplit_type schur."),
-    Foreign("pc_gamg_type", "Use -pc amg, which coarsens by aggregation.", "agg"),
-    Foreign("pc_mg_type", "The cycles of -pc amg are multiplicative.", "multiplicative"),
+    Foreign("pc_gamg_type", "Use -pc amg, which coarsens by aggregation.", "agg", tunes=True),
+    Foreign("pc_mg_type", "The cycles are multiplicative.", "multiplicative", tunes=True),
     Foreign("pc_mg_galerkin", "The coarse matrices are always Galerkin products.", "*"),
-    Foreign("pc_(gamg|mg|hypre|ml)_.*", "Use -pc amg; `krylith help pc amg` lists its options."),
-    Foreign("mat_(mumps|superlu|umfpack|cholmod|mkl_c?pardiso)_.*", "Use -pc lu or -pc ldlt."),
-    Foreign("mat_coarsen_.*", "Use -pc amg with -pc_aggregation and -pc_threshold."),
+    Foreign("pc_hypre_type", "It takes boomeramg, euclid, ilu, pilut or ams, with -pc_type hypre."),
+    Foreign("pc_hypre_(euclid|ilu|pilut)_.*", "See `krylith help pc ilu`, or ilut.", tunes=True),
+    Foreign("pc_(gamg|mg|hypre|ml)_.*", "`krylith help pc amg` lists the options.", tunes=True),
+    Foreign("mat_mumps_icntl_24", "For a singular matrix, use -pc_null_pivot 1e-10.", "0"),
+    Foreign(
+        "mat_(mumps|superlu|umfpack|cholmod|klu|pastix|strumpack|mkl_c?pardiso)_.*",
+        "`krylith help pc lu` lists the options of the factorization.",
+        tunes=True,
+    ),
+    Foreign("mat_coarsen_.*", "Use -pc amg with -pc_aggregation and -pc_threshold.", tunes=True),
     Foreign("mat_partitioning_.*", "Use -pc_partition."),
     Foreign("mat_(no_inode|inode_limit|no_unroll|seqaij_type)", "-mat names the format.", "*"),
     Foreign("(mat_(factor_|graph_)?view|info)", "Use -ksp_view, or `krylith info`."),
-    Foreign(
-        "log_(view.*|summary|trace|exclude)", "The result holds setup_seconds and solve_seconds."
-    ),
+    Foreign("log_(view_.*|summary|trace|exclude)", "Use -log_view."),
     Foreign("options_left", "Unused options are always reported.", "*"),
     Foreign("options_(view|monitor.*)", "The result holds the options that were used."),
     Foreign("options_file_yaml", "Use -options_file, with one option a line."),
@@ -156,7 +166,9 @@ _OPTIONS = (
 )
 
 
-_PRINTING = re.compile(r"(.*_)?ksp_(view|converged_reason|monitor(_short|_true_residual)?)")
+_PRINTING = re.compile(
+    r"(.*_)?(log_view|ksp_(view(_eigenvalues)?|converged_reason|monitor(_short|_true_residual)?))"
+)
 _TO_STDOUT = re.compile(r"stdout|ascii|(ascii)?:(stdout)?(:(default|ascii_info(_detail)?)?)?")
 _ANY_VIEWER = re.compile(r"(ascii|binary|draw|hdf5|matlab|saws|socket|vtk)|.*[:.].*[a-z].*")
 _SIDE = re.compile(r"(.*_)?ksp_(pc_)?side")
@@ -211,7 +223,9 @@ def foreign_value(component: str, name: str, value: Any) -> Standin | None:
 
 def type_advice(group: str, name: str) -> str:
     """A sentence that begins with a space if this is one of PETSc's types; else nothing."""
-    for nearest, names in _TYPES[group].items():
+    if nearest := nearest_type(group, name):
+        return f" PETSc's {name} runs on -{group} {nearest} if it is given as -{group}_type {name}."
+    for nearest, names in _TYPES.get(group, {}).items():
         if name in names.split():
             return f" PETSc's {name} is unsupported; the nearest thing is {nearest}."
     return ""
@@ -222,6 +236,10 @@ def foreign_option(name: str, value: Any) -> tuple[str, bool] | None:
     for foreign in _OPTIONS:
         if re.fullmatch(f"(.*_)?(?:{foreign.pattern})", name):
             harmless = not {"*", str(value).lower()}.isdisjoint(foreign.harmless.split())
-            verdict = "unsupported but not needed" if harmless else "unsupported"
-            return f"PETSc's option -{name} is {verdict}. {foreign.advice}", harmless
+            ignored = ", and is ignored" * foreign.tunes
+            verdict = "unsupported but not needed" if harmless else f"unsupported{ignored}"
+            return (
+                f"PETSc's option -{name} is {verdict}. {foreign.advice}",
+                harmless or foreign.tunes,
+            )
     return None

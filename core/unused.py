@@ -7,6 +7,7 @@ from krylith.core import aliases, registry
 from krylith.core.errors import OptionError, OptionWarning, PluginError
 from krylith.core.option import declared_options
 from krylith.core.options import ENVIRONMENT, GENERAL, Entry, Options, spellings
+from krylith.core.standins import Implied, Substitute
 from krylith.core.suggest import nearest
 from krylith.core.unsupported import foreign_option
 from krylith.core.warn import warn
@@ -72,7 +73,8 @@ def _complaint(entry: Entry, prefix: str) -> tuple[str, bool]:
 
 
 def _pending(options: Options) -> list[Entry]:
-    return [entry for entry in options.entries.values() if not entry.used]
+    unread = (entry for entry in options.entries.values() if not entry.used)
+    return [entry for entry in unread if not isinstance(entry.value, Implied)]
 
 
 def refuse_misspelt(options: Options) -> None:
@@ -93,6 +95,10 @@ def report_unused(options: Options, prefixes: set[str], shared: bool = False) ->
     `prefixes` are those of the components that were built. With `shared`, the
     environment is understood to address a whole solver of which this is a part.
     """
+    for entry in options.entries.values():
+        rival = options.entries.get(entry.name.removesuffix("_type"), entry)
+        if entry.used and isinstance(entry.value, Substitute) and rival.position <= entry.position:
+            warn(f"In {ENVIRONMENT}: " * entry.from_environment + entry.value.remark, OptionWarning)
     for entry in _pending(options):
         prefix = _prefix_if_known(entry.name)
         if prefix is None:

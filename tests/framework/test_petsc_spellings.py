@@ -80,22 +80,19 @@ def test_every_alias_leads_to_an_option_that_takes_its_values(alias):
 @pytest.mark.parametrize(
     ("options", "nearest"),
     [
-        ("-pc_type hypre", "-pc amg"),
-        ("-ksp_type pipecg", "-ksp_single_reduction"),
+        ("-pc_type hypre -pc_hypre_type parasails", "boomeramg"),
         ("-pc_type asm -sub_pc_type svd", "-pc lu"),
         ("-pc_type ilu -pc_factor_mat_ordering_type 1wd", "nd"),
-        ("-pc_type lu -pc_factor_mat_solver_type mumps", "ldlt"),
+        ("-pc_type lu -mat_mumps_icntl_24 1", "-pc_null_pivot"),
         ("-pc_type jacobi -pc_jacobi_type rowsum", "diagonal"),
         ("-pc_type asm -sub_pc_factor_shift_amount 1e-3", "-pc_pivot_repair"),
-        ("-pc_type gamg -pc_gamg_square_graph 1", "-pc amg"),
         ("-pc_type none -ksp_monitor_singular_value", "krylith.condition"),
         ("-pc_type gamg -pc_gamg_threshold 0.02,0.01", "one threshold"),
-        ("-pc_type gamg -mat_coarsen_type mis", "-pc_aggregation"),
         ("-pc_type none -ksp_type gmres -ksp_pc_side symmetric", "right"),
         ("-pc_type none -ksp_type chebyshev -ksp_chebyshev_kind fourth", "first kind"),
         ("-pc_type lsc", "fieldsplit"),
         ("-pc_type none -malloc_debug", "pdb"),
-        ("-pc_type none -log_view", "solve_seconds"),
+        ("-pc_type none -log_summary", "-log_view"),
         ("-pc_type none -snes_monitor", "linear systems"),
     ],
 )
@@ -114,6 +111,64 @@ def test_what_is_done_anyway_only_warns(needless):
 
 
 def test_in_the_environment_an_unsupported_option_only_warns(monkeypatch):
-    monkeypatch.setenv("KRYLITH_OPTIONS", "-log_view")
+    monkeypatch.setenv("KRYLITH_OPTIONS", "-log_summary")
     with pytest.warns(krylith.OptionWarning, match="KRYLITH_OPTIONS.*unsupported"):
         krylith.Solver(A, "-pc none")
+
+
+NEAREST = {
+    "-pc_type ml -pc_ml_maxNlevels 2": "-pc amg -pc_levels 2",
+    "-pc_type hypre -pc_hypre_type boomeramg -pc_hypre_boomeramg_strong_threshold 0.5": (
+        "-pc amg -pc_threshold 0.5"
+    ),
+    "-pc_hypre_type euclid -pc_type hypre -pc_hypre_euclid_level 2": "-pc ilu -pc_levels 2",
+    "-pc_type eisenstat -pc_eisenstat_omega 1.5": "-pc ssor -pc_omega 1.5",
+    "-pc_type asm -sub_pc_type redundant": "-pc asm -sub_pc lu",
+    "-pc_type redundant -redundant_ksp_type preonly -redundant_pc_type icc "
+    "-redundant_pc_factor_levels 1": "-pc icc -pc_levels 1",
+    "-pc_type redundant -redundant_pc_type eisenstat": "-pc ssor",
+    "-pc_type cholesky -pc_factor_mat_solver_type mumps": "-pc ldlt",
+    "-ksp_type gcr -ksp_gcr_restart 7 -pc_type ilu": "-ksp fgmres -ksp_restart 7 -pc ilu",
+    "-ksp_type idr -ksp_idr_s 2 -pc_type ilu": "-ksp idrs -ksp_s 2 -pc ilu",
+    "-ksp_type pipecg -pc_type icc": "-ksp cg -ksp_single_reduction -pc icc",
+    "-ksp_single_reduction 0 -ksp_type pipecg -pc_type icc": "-ksp cg -pc icc",
+}
+
+
+@pytest.mark.parametrize("foreign", NEAREST)
+def test_a_type_that_we_lack_runs_on_the_nearest_with_one_warning(foreign):
+    with pytest.warns(krylith.OptionWarning, match="nearest thing") as caught:
+        solver = krylith.Solver(A, foreign)
+    assert len(caught) == 1 and solver.view() == krylith.Solver(A, NEAREST[foreign]).view()
+    result = solver.solve(right_hand_side(A))
+    assert result.converged and krylith.Solver(A, result.options).view() == solver.view()
+
+
+def test_a_stand_in_that_does_not_run_says_nothing():
+    krylith.Solver(A, "-ksp_type pipecg -ksp gmres -pc none")
+
+
+def test_a_plugin_keeps_its_name(register):
+    class Own(registry.load("ksp", "richardson")):
+        pass
+
+    register("ksp", "gcr", Own)
+    assert krylith.Solver(A, "-ksp_type gcr -pc none").view().startswith("-ksp gcr")
+
+
+@pytest.mark.parametrize(
+    "tuning",
+    [
+        "-pc_type lu -mat_mumps_icntl_14 200",
+        "-pc_type gamg -pc_gamg_square_graph 1",
+        "-pc_type ilu -ksp_initial_guess_nonzero false",
+    ],
+)
+def test_what_only_tunes_is_ignored_aloud(tuning):
+    with pytest.warns(krylith.OptionWarning, match=f"{tuning.split()[2]} is .* ignored"):
+        assert krylith.solve(A, right_hand_side(A), tuning).converged
+
+
+def test_an_empty_string_in_a_dict_is_a_flag(capsys):
+    krylith.solve(A, right_hand_side(A), {"pc_type": "icc", "ksp_view": ""})
+    assert "-pc icc" in capsys.readouterr().out
