@@ -3,6 +3,7 @@
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
+from krylith.core.indices cimport Index
 from krylith.core.reducer cimport Reducer
 from krylith.core.scalars cimport cdouble, conjugate, scalar
 from krylith.core.vector cimport Vec, as_array, as_vec, double_data, int_data
@@ -37,7 +38,7 @@ cdef class ForwardingReducer(Reducer):
 
 
 cdef cdouble _add_at(
-    scalar* y, const int* rows, double sign, Vec terms, const scalar* x
+    scalar* y, const Index* rows, double sign, Vec terms, const scalar* x
 ) noexcept nogil:
     """y[rows] += sign terms. Returns what that adds to x . y, if there is an x."""
     cdef const scalar* term = <const scalar*>terms.data
@@ -55,7 +56,7 @@ cdef class OverlappedProduct(Mat):
 
     cdef readonly Mat local
     cdef Mat border
-    cdef const int* border_rows
+    cdef const Index* border_rows
     cdef Vec ghosts, terms
     cdef object transfer, kept
 

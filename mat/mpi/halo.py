@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.mpi.team import Team
 
 
@@ -46,13 +46,11 @@ class Window:
         return np.concatenate([ghosts[: self.own.start], own, ghosts[self.own.start :]])
 
     def global_indices(self) -> Array:
-        return self.joined(
-            np.arange(self.layout.first, self.layout.end, dtype=np.int32), self.ghosts
-        )
+        return self.joined(np.arange(self.layout.first, self.layout.end, dtype=INDEX), self.ghosts)
 
     def positions(self, indices: Array) -> Array:
         """Where these global indices stand in the window; -1 for those that it lacks."""
-        positions = indices + np.int32(self.own.start - self.layout.first)
+        positions = indices + INDEX(self.own.start - self.layout.first)
         outside = self.layout.outside(indices)
         at = np.searchsorted(self.ghosts, indices[outside])
         present = np.append(self.ghosts, -1)[at] == indices[outside]

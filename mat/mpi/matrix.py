@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from krylith.core.arrays import Array, as_columns
+from krylith.core.arrays import INDEX, Array, as_columns
 from krylith.core.errors import InputError, OptionError, TooLargeError, UnsupportedError
 from krylith.core.option import Option
 from krylith.core.options import Options
@@ -87,7 +87,7 @@ class Distributed(_Product):
     comm = Option(None, "The mpi4py communicator; by default COMM_WORLD.")
 
     @classmethod
-    def of(cls, rows: RowBlock, hermitian: bool) -> "Distributed":
+    def of(cls, rows: RowBlock, hermitian: bool | None) -> "Distributed":
         """A square matrix that a set-up has computed, fit for an inner solver."""
         A = cls()
         A.configure(cls.name, Options({}), frozenset())
@@ -205,6 +205,12 @@ def spread(A: Any) -> Distributed | None:
     return A if isinstance(A, Distributed) and A.space is not None else None
 
 
+def require_rows(A: Mat) -> Distributed:
+    if (known := spread(A)) is None:
+        raise UnsupportedError("The entries of the matrix are needed. Use krylith.distributed.")
+    return known
+
+
 def alike(team: Team, vectors: Array, name: str = "The vector") -> Array:
     """A rank's part of some vectors, complex if any rank's is. All must have equally many."""
     count = vectors.shape[1] if vectors.ndim == 2 else -1
@@ -235,7 +241,7 @@ def _checked_rows(source: Any, team: Team) -> RowBlock:
 def split_in_place(rows: Any, team: Team) -> Split:
     """Split a SciPy CSR array that krylith itself has built, in the memory that it takes."""
     _require_indexable(rows.shape[1])
-    rows.indices, layout = rows.indices.astype(np.int32, copy=False), Layout(team, rows.shape[0])
+    rows.indices, layout = rows.indices.astype(INDEX, copy=False), Layout(team, rows.shape[0])
     return Split(RowBlock(from_scipy(rows), layout, layout), spent=(rows.indices, rows.data))
 
 
@@ -256,6 +262,5 @@ def _is_hermitian(block: CSR, border: Border) -> bool:
         if team.all(not (excess.data > 0).any()):
             return True
         doubtful, roots = rows.holding(excess), np.sqrt(np.abs(block.diagonal()))
-        entries = doubtful.entries.scipy_view().tocoo()
-        beside = doubtful.values_in_window(roots)[doubtful.window.positions(entries.col)]
-        return team.all((entries.data <= ROUNDING * roots[entries.row] * beside).all())
+        bounds = doubtful.with_values(np.full(doubtful.entries.nnz, ROUNDING)).scaled(roots, roots)
+        return team.all((doubtful.entries.data <= bounds.entries.data).all())

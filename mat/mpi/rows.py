@@ -1,18 +1,26 @@
 """A rank's rows of a matrix with global column numbers: the form in which set-ups compute."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import TooLargeError
+from krylith.mat.algebra import Share
+from krylith.mat.base import Mat
 from krylith.mat.canonical import MAX_INDEX, from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint, transpose
+from krylith.mat.kernels.product import galerkin, multiply
 from krylith.mat.mpi.halo import Halo, Layout, Window
+from krylith.mat.mpi.team import Team
+from krylith.mat.nullspace import pin_rows
+
+#: A null vector x has |A x| below this share of |A| |x|.
+_NULL = 1e-5
 
 
 def renumbered(A: CSR, indices: Array, columns: int) -> CSR:
@@ -21,7 +29,7 @@ def renumbered(A: CSR, indices: Array, columns: int) -> CSR:
     if (dropped := np.flatnonzero(indices < 0)).size:
         indptr = indptr - starts_among(dropped, indptr)
         indices, data = np.delete(indices, dropped), np.delete(data, dropped)
-    return CSR.wrap(indptr, indices.astype(np.int32, copy=False), data, (A.rows, columns))
+    return CSR.wrap(indptr, indices.astype(INDEX, copy=False), data, (A.rows, columns))
 
 
 def in_window(A: CSR, window: Window) -> CSR:
@@ -35,8 +43,8 @@ def out_of_window(A: CSR, window: Window) -> CSR:
 
 def starts_among(positions: Array, indptr: Array) -> Array:
     """The `indptr` of a matrix's entries at these ascending positions."""
-    rows = np.searchsorted(indptr, positions.astype(np.int32), side="right")
-    return np.cumsum(np.bincount(rows, minlength=len(indptr)), dtype=np.int32)
+    rows = np.searchsorted(indptr, positions.astype(INDEX), side="right")
+    return np.cumsum(np.bincount(rows, minlength=len(indptr)), dtype=INDEX)
 
 
 def some_rows(A: CSR, rows: slice) -> CSR:
@@ -52,24 +60,23 @@ def stacked(pieces: list[Any]) -> CSR:
     if ends[-1] > MAX_INDEX:
         raise TooLargeError(f"One rank would hold over {MAX_INDEX:,} entries. Use more ranks.")
     starts = [piece.indptr[1:] + int(end) for piece, end in zip(pieces, ends, strict=False)]
-    indptr = np.concatenate([[0], *starts], dtype=np.int32)
-    indices = np.concatenate([piece.indices for piece in pieces], dtype=np.int32)
+    indptr = np.concatenate([[0], *starts], dtype=INDEX)
+    indices = np.concatenate([piece.indices for piece in pieces], dtype=INDEX)
     data = np.concatenate([piece.data for piece in pieces])
     return CSR.wrap(indptr, indices, data, (len(indptr) - 1, pieces[0].shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
-class RowBlock:
+class RowBlock(Share):
     """This rank's `entries`, with the layouts of A x and of x. Most methods are collective."""
 
-    entries: CSR
     row_layout: Layout
     column_layout: Layout
 
     @classmethod
     def of_local(cls, A: CSR, rows: Layout, columns: Layout) -> "RowBlock":
         """The block diagonal matrix of each rank's A."""
-        return cls(renumbered(A, A.indices + np.int32(columns.first), columns.total), rows, columns)
+        return cls(renumbered(A, A.indices + INDEX(columns.first), columns.total), rows, columns)
 
     @classmethod
     def assembled(cls, terms: CSR, rows: Window, columns: Layout) -> "RowBlock":
@@ -87,9 +94,19 @@ class RowBlock:
         more = sparse.csr_array((data, tuple(positions)), block.entries.shape)
         return block.holding(block.entries.scipy_view() + more)
 
-    def holding(self, entries: Any) -> "RowBlock":
-        """A SciPy matrix of the same shape, in the same layouts."""
-        return replace(self, entries=from_scipy(entries))
+    @property
+    def reducer(self) -> Team:
+        return self.row_layout.team
+
+    def block_diagonal(self, local: CSR) -> "RowBlock":
+        return RowBlock.of_local(local, *(Layout(self.reducer, size) for size in local.shape))
+
+    def diagonal_matrix(self, values: Array) -> "RowBlock":
+        local = super().diagonal_matrix(values).entries
+        return RowBlock.of_local(local, self.row_layout, self.row_layout)
+
+    def with_columns(self, entries: CSR, owned: int) -> "RowBlock":
+        return RowBlock(entries, self.row_layout, Layout(self.reducer, owned))
 
     @cached_property
     def outside(self) -> Array:
@@ -111,7 +128,7 @@ class RowBlock:
         return Halo(self.column_layout, self.window.ghosts)
 
     def diagonal_block(self) -> CSR:
-        return in_window(self.entries, Window(self.column_layout, np.empty(0, np.int32)))
+        return in_window(self.entries, Window(self.column_layout, np.empty(0, INDEX)))
 
     def off_diagonal_block(self) -> CSR:
         """The entries in other ranks' columns, still numbered globally."""
@@ -119,12 +136,19 @@ class RowBlock:
         indptr = starts_among(outside, A.indptr)
         return CSR.wrap(indptr, A.indices[outside], A.data[outside], A.shape)
 
-    def plus_diagonal(self, values: Array) -> "RowBlock":
-        rows = np.flatnonzero(values)
-        entries = values[rows], (rows, rows + self.column_layout.first)
-        return self.holding(
-            self.entries.scipy_view() + sparse.csr_array(entries, self.entries.shape)
-        )
+    def block(self, rows: Array, columns: Array) -> "RowBlock":
+        layout = Layout(self.reducer, columns.size)
+        numbers = np.full(self.column_layout.size, -1, INDEX)
+        numbers[columns] = np.arange(layout.first, layout.end)
+        kept = renumbered(self.entries, self.at_columns(numbers), layout.total).scipy_view()[rows]
+        kept.has_sorted_indices = False
+        return RowBlock(from_scipy(kept), Layout(self.reducer, rows.size), layout)
+
+    def at_columns(self, vector: Array) -> Array:
+        return self.values_in_window(vector)[self.compact.indices]
+
+    def times(self, vector: Array) -> Array:
+        return self.compact.scipy_view() @ self.values_in_window(vector)
 
     def values_in_window(self, own: Array) -> Array:
         """A vector's entries for each column in the window."""
@@ -138,12 +162,55 @@ class RowBlock:
         window = Window.around(B.column_layout, rows.indices)
         return in_window(rows, window), window
 
+    def __matmul__(self, other: "RowBlock") -> "RowBlock":
+        rows, window = self.rows_in_window(other)
+        entries = out_of_window(multiply(self.compact, rows), window)
+        return RowBlock(entries, self.row_layout, other.column_layout)
+
+    def projected(self, Q: "RowBlock", P: "RowBlock", hermitian: bool = False) -> "RowBlock":
+        # Each rank forms the terms of its rows of A, and sends on those that are not its.
+        rows, window = self.rows_in_window(P)
+        terms = galerkin(adjoint(Q.compact), self.compact, rows)
+        return RowBlock.assembled(out_of_window(terms, window), Q.window, P.column_layout)
+
     def transposed(self, conjugate: bool = True) -> "RowBlock":
-        """The adjoint, or without `conjugate` the transpose."""
         local, layout = (adjoint if conjugate else transpose)(self.compact), self.row_layout
-        entries = renumbered(local, local.indices + np.int32(layout.first), layout.total)
+        entries = renumbered(local, local.indices + INDEX(layout.first), layout.total)
         return RowBlock.assembled(entries, self.window, layout)
 
     def gathered(self) -> CSR:
-        """The whole of a small matrix, on every rank."""
         return stacked(self.row_layout.team.allgather(self.entries.to_scipy()))
+
+    def total(self, part: Any) -> Any:
+        if not sparse.issparse(part):
+            return self.reducer.sum(part)
+        triples = [(each.data, each.row, each.col) for each in self.reducer.allgather(part.tocoo())]
+        data, *places = map(np.concatenate, zip(*triples, strict=True))
+        return sparse.csr_array((data, tuple(places)), shape=part.shape)
+
+    def pinned(self, null_basis: Array | None) -> "RowBlock":
+        if null_basis is None:
+            return self
+        sizes = self.with_values(abs(self.entries.data)).times(abs(null_basis))
+        defects, sizes = self.total([abs(self.times(null_basis)).sum(axis=0), sizes.sum(axis=0)])
+        if (defects > _NULL * sizes).any():
+            return self
+        # Each rank puts up its best rows, and all choose the same among these.
+        own = pin_rows(null_basis) if null_basis.size else np.empty(0, INDEX)
+        offers = self.reducer.allgather((own + self.row_layout.first, null_basis[own]))
+        rows, candidates = map(np.concatenate, zip(*offers, strict=True))
+        is_pin = np.isin(
+            np.arange(self.row_layout.first, self.row_layout.end), rows[pin_rows(candidates)]
+        )
+        diagonal = self.diagonal()
+        return self.plus_diagonal(is_pin * np.where(diagonal == 0, 1, diagonal))
+
+    def operator(self) -> Mat:
+        from krylith.mat.mpi.matrix import Operator
+
+        return Operator(self)
+
+    def system(self, hermitian: bool | None = None) -> Mat:
+        from krylith.mat.mpi.matrix import Distributed
+
+        return Distributed.of(self, hermitian)

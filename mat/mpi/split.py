@@ -7,7 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
 from krylith.mat.mpi.halo import Halo
 from krylith.mat.mpi.rows import RowBlock
@@ -34,16 +34,16 @@ class Border:
 
     def __init__(self, block: RowBlock) -> None:
         A, self.layouts = block.entries, (block.row_layout, block.column_layout)
-        self.rows = np.flatnonzero(np.diff(A.indptr)).astype(np.int32)
+        self.rows = np.flatnonzero(np.diff(A.indptr)).astype(INDEX)
         self.ghosts, columns = np.unique(A.indices, return_inverse=True)
-        indptr = np.append(A.indptr[self.rows], np.int32(A.nnz))
+        indptr = np.append(A.indptr[self.rows], INDEX(A.nnz))
         shape = self.rows.size, self.ghosts.size
-        self.matrix = CSR.wrap(indptr, columns.astype(np.int32), A.data, shape)
+        self.matrix = CSR.wrap(indptr, columns.astype(INDEX), A.data, shape)
         self.halo = Halo(block.column_layout, self.ghosts)
 
     def starts(self) -> Array:
         """Its `indptr` on all of the rank's rows."""
-        indptr = np.zeros(self.layouts[0].size + 1, np.int32)
+        indptr = np.zeros(self.layouts[0].size + 1, INDEX)
         indptr[self.rows + 1] = np.diff(self.matrix.indptr)
         return np.cumsum(indptr, out=indptr)
 
@@ -102,7 +102,7 @@ class Split:
         """The rows as they were given."""
         block, border = self.block(), self.border.row_block().entries
         at = self._outside - np.arange(self._outside.size)
-        indices = np.insert(block.indices + np.int32(self.column_layout.first), at, border.indices)
+        indices = np.insert(block.indices + INDEX(self.column_layout.first), at, border.indices)
         data = np.insert(block.data, at, border.data)
         entries = CSR.wrap(block.indptr + border.indptr, indices, data, border.shape)
         return RowBlock(entries, self.row_layout, self.column_layout)

@@ -46,7 +46,7 @@ class SchurOperator(CircuitMat):
     name = "shell"
 
     def __init__(self, product: Circuit, is_hermitian: bool, fact: str) -> None:
-        super().__init__(product)
+        super().__init__(product, None)
         self._is_hermitian, self._fact = is_hermitian, fact
 
     @property

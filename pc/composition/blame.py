@@ -1,5 +1,7 @@
 """Saying in which block an exception arose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from krylith.core.errors import KrylithError, OptionError
@@ -22,3 +24,11 @@ class Blame:
             vars(error).setdefault("component", self.title)
         else:
             error.add_note(f"In {place}.")
+
+    @contextmanager
+    def on(self, block: int) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self(error, block)
+            raise

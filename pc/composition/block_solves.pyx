@@ -1,123 +1,111 @@
 """The application of one inner solver to each of several sets of rows."""
 
 from cpython.object cimport PyObject
-from cython.parallel cimport prange
 
+from krylith.core.block cimport Block, Blocks, flattened
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.space cimport Space
+from krylith.core.tasks cimport run_tasks
 from krylith.core.threads cimport threads_for
-from krylith.core.vector cimport Vec, as_vec, double_data, int_data, part_of, typed_data
+from krylith.core.vector cimport double_data, int_data, typed_data
 from krylith.mat.csr cimport CSR
 from krylith.pc.base cimport Inverse
+from krylith.pc.composition.blockwise cimport BlockInverse, apply_to_block, rows_of, take_block
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.mat.kernels.permutation import transpose
 
 
-cdef extern from *:
-    """
-    /* An exception lives in its thread's Python state. An OpenMP worker would have one only
-       while it holds the GIL, and lose the exception with it; so it gets a lasting one. */
-    static void krylith_keep_thread_state(void) {
-        if (!PyGILState_GetThisThreadState()) {
-            PyGILState_Ensure();
-            PyEval_SaveThread();
-        }
-    }
-    #define krylith_raise_pending() (-1)
-    """
-    void krylith_keep_thread_state() noexcept nogil
-    int krylith_raise_pending() except -1
+cdef extern from "krylith/core/tasks.h":
+    int raise_pending "krylith_raise_pending"() except -1
 
-ctypedef int (*UncheckedSolve)(PyObject*, Vec, Vec, bint) noexcept nogil
+ctypedef int (*Unchecked)(PyObject*, Block, Block, bint) noexcept nogil
 
 
-cdef int _solve(PyObject* solver, Vec r, Vec z, bint transposed) except -1 nogil:
-    if transposed:
-        return (<Inverse>solver).c_apply_transpose(r, z)
-    return (<Inverse>solver).c_apply(r, z)
+cdef int _solve(PyObject* solver, Block R, Block Z, bint transposed) except -1 nogil:
+    return apply_to_block(<Inverse>solver, R, Z, transposed)
 
 
-cdef class BlockSolves(Inverse):
+cdef class BlockSolves(BlockInverse):
     """What the additive and the multiplicative combination share."""
 
-    cdef const int* starts
-    cdef const int* rows
+    cdef const Index* starts
+    cdef const Index* rows
     cdef PyObject** solver_at
-    cdef int count
-    cdef Vec local_r, local_z       # all the blocks' vectors, end to end
-    cdef bint failed
+    cdef Index count
+    cdef Blocks work
+    # The application under way. The local blocks hold all the sets' rows, end to end.
+    cdef Block R, Z, local_R, local_Z
+    cdef bint transposed
 
     def __init__(self, A, sets, solvers, blame):
         self.size, self.is_complex = A.rows, A.is_complex
         self.space = Space(A.rows, A.is_complex)
-        self.sets, self.blame, self.failures = sets, blame, {}
+        self.sets, self.blame = sets, blame
         self.starts, self.rows, self.count = int_data(sets.starts), int_data(sets.rows), len(sets)
         self.solvers = np.fromiter(solvers, object, self.count)
         self.solver_at = <PyObject**>typed_data(self.solvers, self.solvers.dtype)
-        self.work = [np.empty(sets.rows.size, A.dtype) for _ in range(2)]
-        self.local_r, self.local_z = as_vec(self.work[0]), as_vec(self.work[1])
+        self.work = Blocks(1, 2 * sets.rows.size, A.is_complex)
 
-    cdef bint solve(self, int k, Vec r, Vec z, bint transposed) noexcept nogil:
-        """Whether block k's solver succeeded. Its exception waits for `raise_failure`."""
-        if (<UncheckedSolve>_solve)(self.solver_at[k], r, z, transposed) == -1:
-            with gil:
-                self.keep_failure(k)
-            return False
-        return True
+    cdef int begin(self, Block R, Block Z, bint transposed) except -1 nogil:
+        self.R, self.Z, self.transposed = R, Z, transposed
+        take_block(self.work, R.width, &self.local_R)
+        self.local_Z = rows_of(self.local_R, self.starts[self.count], self.starts[self.count])
+        return 0
 
-    cdef bint solve_gathered(self, int k, bint transposed) noexcept nogil:
-        cdef Vec r = self.block_of(self.local_r, k), z = self.block_of(self.local_z, k)
-        return self.solve(k, r, z, transposed)
+    cdef int solve(self, Index k, Block R, Block Z) except -1 nogil:
+        """Apply solver k to its part of blocks that are laid out like `rows`."""
+        cdef Index first = self.starts[k], size = self.starts[k + 1] - first
+        if k % 16 == 15:
+            poll_signals()
+        R, Z = rows_of(R, first, size), rows_of(Z, first, size)
+        if (<Unchecked>_solve)(self.solver_at[k], R, Z, self.transposed) == -1:
+            self.raise_blamed(k)
+        return 0
 
-    cdef void keep_failure(self, int k) noexcept:
-        self.failed = True
+    cdef int raise_blamed(self, Index k) except -1 with gil:
         try:
-            krylith_raise_pending()
+            raise_pending()
         except BaseException as error:
-            self.failures[k] = error
-
-    cdef int raise_failure(self) except -1 with gil:
-        k = min(self.failures)
-        error = self.failures[k]
-        self.failed, self.failures = False, {}
-        self.blame(error, k)
-        raise error
-
-    cdef Vec block_of(self, Vec stacked, int k) noexcept nogil:
-        return part_of(stacked, self.starts[k], self.starts[k + 1] - self.starts[k])
+            self.blame(error, k)
+            raise
 
 
-cdef void _solve_scattered(
-    Additive self, int k, const scalar* r, scalar* z, bint transposed
-) noexcept nogil:
-    cdef const int* rows = self.rows
-    cdef const int* later = self.later
-    cdef const double* before = self.weights[transposed]
-    cdef const double* after = self.weights[not transposed]
-    cdef scalar* local_r = <scalar*>self.local_r.data
-    cdef scalar* local_z = <scalar*>self.local_z.data
-    cdef Py_ssize_t at, first = self.starts[k], end = self.starts[k + 1]
+cdef inline int _solve_scattered(Additive self, Index k, Py_ssize_t width) except -1 nogil:
+    """For rows of `width` doubles."""
+    cdef const Index* rows = self.rows
+    cdef const Index* later = self.later
+    cdef const double* before = self.weights[self.transposed]
+    cdef const double* after = self.weights[not self.transposed]
+    cdef const double* r = <const double*>self.R.data
+    cdef double* z = <double*>self.Z.data
+    cdef double* local_r = <double*>self.local_R.data
+    cdef double* local_z = <double*>self.local_Z.data
+    cdef Py_ssize_t at, c, first = self.starts[k], end = self.starts[k + 1]
     for at in range(first, end):
-        local_r[at] = before[at] * r[rows[at]] if before else r[rows[at]]
-    if not self.solve_gathered(k, transposed):
-        return
-    if after:
-        for at in range(first, end):
-            local_z[at] = after[at] * local_z[at]
+        for c in range(width):
+            local_r[at * width + c] = (before[at] if before else 1) * r[rows[at] * width + c]
+    self.solve(k, self.local_R, self.local_Z)
     for at in range(first, end):
-        if not (later and later[at]):
-            z[rows[at]] = local_z[at]
+        for c in range(width):
+            if after:
+                local_z[at * width + c] *= after[at]
+            if not (later and later[at]):
+                z[rows[at] * width + c] = local_z[at * width + c]
+    return 0
 
 
-cdef void _add_repeats(Additive self, scalar* z) noexcept nogil:
-    cdef const scalar* local_z = <const scalar*>self.local_z.data
-    cdef Py_ssize_t i, at
-    for i in range(self.repeat_count):
-        at = self.repeats[i]
-        z[self.rows[at]] = z[self.rows[at]] + local_z[at]
+cdef int _one_term(void* job, Index k, int worker) except -1 nogil:
+    cdef Block R = (<Additive>job).R
+    if (<Additive>job).in_place:
+        return (<Additive>job).solve(k, R, (<Additive>job).Z)
+    if R.width == 1 and not R.is_complex:
+        return _solve_scattered(<Additive>job, k, 1)
+    return _solve_scattered(<Additive>job, k, R.width * (1 + R.is_complex))
 
 
 cdef class Additive(BlockSolves):
@@ -129,15 +117,15 @@ cdef class Additive(BlockSolves):
     """
 
     cdef const double* weights[2]
-    cdef const int* later           # whether an earlier position holds the same row
-    cdef const int* repeats         # those positions
+    cdef const Index* later         # whether an earlier position holds the same row
+    cdef const Index* repeats       # those positions
     cdef Py_ssize_t repeat_count, work_to_share
     cdef bint covers, in_place
 
     def __init__(self, A, sets, solvers, blame, before=None, after=None, concurrent=True):
         BlockSolves.__init__(self, A, sets, solvers, blame)
-        later = (~sets.first_occurrences(A.rows)).astype(np.int32)
-        repeats = np.flatnonzero(later).astype(np.int32)
+        later = (~sets.first_occurrences(A.rows)).astype(INDEX)
+        repeats = np.flatnonzero(later).astype(INDEX)
         self.kept = before, after, later, repeats
         self.weights[0] = NULL if before is None else double_data(before)
         self.weights[1] = NULL if after is None else double_data(after)
@@ -148,62 +136,44 @@ cdef class Additive(BlockSolves):
         self.in_place = unweighted and np.array_equal(sets.rows, np.arange(A.rows))
         self.work_to_share = concurrent * sum([max(each.nnz, each.A.nnz) for each in solvers])
 
-    cdef void apply_one(self, int k, Vec r, Vec z, bint transposed) noexcept nogil:
-        if self.in_place:
-            self.solve(k, self.block_of(r, k), self.block_of(z, k), transposed)
-        elif z.is_complex:
-            _solve_scattered(self, k, <const cdouble*>r.data, <cdouble*>z.data, transposed)
-        else:
-            _solve_scattered(self, k, <const double*>r.data, <double*>z.data, transposed)
-
-    cdef int run(self, Vec r, Vec z, bint transposed) except -1 nogil:
-        cdef int k, threads = min(threads_for(self.work_to_share), self.count)
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        cdef Py_ssize_t i, c, at, width = Z.width * (1 + Z.is_complex)
+        self.begin(R, Z, transposed)
         if not self.covers:
-            self.space.zero(z)
-        if threads > 1:
-            for k in prange(self.count, num_threads=threads, schedule="guided"):
-                krylith_keep_thread_state()
-                self.apply_one(k, r, z, transposed)
-        else:
-            for k in range(self.count):
-                if k % 16 == 15:
-                    poll_signals()
-                self.apply_one(k, r, z, transposed)
-                if self.failed:
-                    break
-        if self.failed:
-            self.raise_failure()
-        if z.is_complex:
-            _add_repeats(self, <cdouble*>z.data)
-        else:
-            _add_repeats(self, <double*>z.data)
+            self.space.zero(flattened(Z))
+        run_tasks(_one_term, <void*>self, self.count, threads_for(self.work_to_share))
+        cdef double* z = <double*>Z.data
+        cdef const double* local_z = <const double*>self.local_Z.data
+        for i in range(self.repeat_count):
+            at = self.repeats[i]
+            for c in range(width):
+                z[self.rows[at] * width + c] += local_z[at * width + c]
         return 0
 
-    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.run(r, z, False)
 
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self.run(r, z, True)
-
-
-cdef void _correct(
-    Multiplicative self, CSR A, int k, const scalar* r, scalar* z, bint transposed
-) noexcept nogil:
+cdef inline int _correct(
+    Multiplicative self, CSR A, Index k, scalar* z, Py_ssize_t width
+) except -1 nogil:
     cdef const scalar* values = <const scalar*>A.values
-    cdef const int* columns = A.column_indices
-    cdef scalar* local_r = <scalar*>self.local_r.data
-    cdef scalar* local_z = <scalar*>self.local_z.data
-    cdef Py_ssize_t at, row, entry
+    cdef const Index* columns = A.column_indices
+    cdef const scalar* r = <const scalar*>self.R.data
+    cdef scalar* local_r = <scalar*>self.local_R.data
+    cdef scalar* local_z = <scalar*>self.local_Z.data
+    cdef Py_ssize_t at, row, entry, c
     cdef scalar residual
     for at in range(self.starts[k], self.starts[k + 1]):
         row = self.rows[at]
-        residual = r[row]
-        for entry in range(A.starts[row], A.starts[row + 1]):
-            residual = residual - values[entry] * z[columns[entry]]
-        local_r[at] = residual
-    if self.solve_gathered(k, transposed):
-        for at in range(self.starts[k], self.starts[k + 1]):
-            z[self.rows[at]] = z[self.rows[at]] + local_z[at]
+        for c in range(width):
+            residual = r[row * width + c]
+            for entry in range(A.starts[row], A.starts[row + 1]):
+                residual = residual - values[entry] * z[columns[entry] * width + c]
+            local_r[at * width + c] = residual
+    self.solve(k, self.local_R, self.local_Z)
+    for at in range(self.starts[k], self.starts[k + 1]):
+        row = self.rows[at]
+        for c in range(width):
+            z[row * width + c] = z[row * width + c] + local_z[at * width + c]
+    return 0
 
 
 cdef class Multiplicative(BlockSolves):
@@ -216,29 +186,27 @@ cdef class Multiplicative(BlockSolves):
         BlockSolves.__init__(self, A, sets, solvers, blame)
         self.A, self.and_back = A, and_back
 
-    cdef int run(self, CSR A, Vec r, Vec z, bint transposed) except -1 nogil:
+    cdef int sweep(self, CSR A) except -1 nogil:
         # The steps 0 to 2 last go there and back; a transposed sweep is the way back alone.
-        cdef int k, step, last = self.count - 1
-        cdef int first_step = last if transposed and not self.and_back else 0
-        cdef int last_step = 2 * last if transposed or self.and_back else last
-        self.space.zero(z)
+        cdef Index k, step, last = self.count - 1
+        cdef Index first_step = last if self.transposed and not self.and_back else 0
+        cdef Index last_step = 2 * last if self.transposed or self.and_back else last
         for step in range(max(first_step, 0), last_step + 1):
-            if step % 16 == 15:
-                poll_signals()
             k = min(step, 2 * last - step)
-            if z.is_complex:
-                _correct(self, A, k, <const cdouble*>r.data, <cdouble*>z.data, transposed)
+            if self.is_complex:
+                _correct(self, A, k, <cdouble*>self.Z.data, self.Z.width)
+            elif self.Z.width == 1:
+                _correct(self, A, k, <double*>self.Z.data, 1)
             else:
-                _correct(self, A, k, <const double*>r.data, <double*>z.data, transposed)
-            if self.failed:
-                self.raise_failure()
+                _correct(self, A, k, <double*>self.Z.data, self.Z.width)
         return 0
 
-    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.run(self.A, r, z, False)
-
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        self.begin(R, Z, transposed)
+        self.space.zero(flattened(Z))
+        if not transposed:
+            return self.sweep(self.A)
         if self.A_transposed is None:
             with gil:
                 self.A_transposed = transpose(self.A)
-        return self.run(self.A_transposed, r, z, True)
+        return self.sweep(self.A_transposed)

@@ -35,7 +35,7 @@ class Signal:
         return Signal(size, [Term(self, operator)])
 
     def __getitem__(self, rows: Array) -> "Signal":
-        """The entries at these distinct int32 positions."""
+        """The entries at these distinct positions, of the type INDEX."""
         return Signal(rows.size, [Term(self, rows)])
 
     def placed(self, rows: Array, size: int) -> "Signal":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError, InputTypeError, TooLargeError
 from krylith.mat.canonical import MAX_INDEX
 from krylith.mat.structure import entry_rows
@@ -16,7 +16,7 @@ from krylith.mat.structure import entry_rows
 
 @dataclass(frozen=True, eq=False)
 class IndexSets:
-    """Set k is rows[starts[k] : starts[k + 1]]. Both arrays are int32."""
+    """Set k is rows[starts[k] : starts[k + 1]]. Both arrays hold the type INDEX."""
 
     starts: Array
     rows: Array
@@ -26,11 +26,11 @@ class IndexSets:
         if rows.size > MAX_INDEX:
             raise TooLargeError(f"The sets hold over {MAX_INDEX:,} rows in all. Use smaller ones.")
         starts = np.concatenate([[0], np.cumsum(sizes)])
-        return cls(starts.astype(np.int32), np.ascontiguousarray(rows, np.int32))
+        return cls(starts.astype(INDEX), np.ascontiguousarray(rows, INDEX))
 
     @classmethod
     def of_arrays(cls, arrays: Sequence[Array]) -> "IndexSets":
-        rows = np.concatenate([np.empty(0, np.int32), *arrays])
+        rows = np.concatenate([np.empty(0, INDEX), *arrays])
         return cls.of_sizes([array.size for array in arrays], rows)
 
     @classmethod
@@ -70,7 +70,7 @@ class IndexSets:
 
     def owners(self, n: int) -> Array:
         """The first set that holds each row; len(self) where none does."""
-        owners = np.full(n, len(self), np.int32)
+        owners = np.full(n, len(self), INDEX)
         np.minimum.at(owners, self.rows, self.labels())
         return owners
 
@@ -156,4 +156,4 @@ def _rows(given: Any, n: int, name: str) -> Array:
     ordered = np.sort(rows)
     if (repeated := ordered[1:] == ordered[:-1]).any():
         raise InputError(f"Row {ordered[1:][repeated][0]} is in {name} twice. List it once.")
-    return rows.astype(np.int32)
+    return rows.astype(INDEX)

@@ -1,6 +1,7 @@
 from typing import NamedTuple
 
 from krylith.core.arrays import Array
+from krylith.core.reducer import Reducer
 from krylith.mat.base import Mat
 from krylith.pc.base import Inverse
 
@@ -15,4 +16,4 @@ class Circuit(Inverse):
     def __init__(self, steps: list[Step], sizes: list[int], is_complex: bool) -> None: ...
 
 class CircuitMat(Mat):
-    def __init__(self, product: Circuit) -> None: ...
+    def __init__(self, product: Circuit, reducer: Reducer) -> None: ...

@@ -5,5 +5,6 @@ COMPONENTS = {
         "asm": "asm:Schwarz",
         "bjacobi": "bjacobi:BlockJacobi",
         "neumann_neumann": "neumann_neumann:NeumannNeumann",
+        "redundant": "around:Redundant",
     }
 }

@@ -1,23 +1,15 @@
 """Overlapping Schwarz methods, with one level or two."""
 
-from typing import Any
+import numpy as np
 
 from krylith.core.option import Option
+from krylith.mat.algebra import Share, share_of
 from krylith.mat.base import Mat
-from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
 from krylith.pc.composition.blame import Blame
 from krylith.pc.composition.block_solves import Additive, Multiplicative
 from krylith.pc.domain.base import Decomposition
-from krylith.pc.domain.coarse import (
-    CoarseSpace,
-    checked_basis,
-    constant_basis,
-    smoothed_basis,
-    smoothing_degree,
-)
-from krylith.pc.domain.overlap import grow
-from krylith.pc.domain.subdomains import choose_subdomains, default_count
+from krylith.pc.domain.coarse import CoarseSpace, constant_basis, given_basis, smoothed_basis
 
 #: Whether each concurrent variant ignores the overlap in a block's input, and in its output.
 IGNORES_OVERLAP = {
@@ -32,7 +24,8 @@ class Schwarz(Decomposition):
     """Overlapping Schwarz: blocks solved by -sub_pc (ilu), and a coarse space by -coarse_pc.
 
     Toselli and Widlund, Domain Decomposition Methods (2005); for the
-    restricted variant, Cai and Sarkis, SIAM J. Sci. Comput. 21 (1999).
+    restricted variant, Cai and Sarkis, SIAM J. Sci. Comput. 21 (1999). Across ranks, the
+    multiplicative variants are additive between the ranks.
 
     Attributes
     ----------
@@ -58,31 +51,28 @@ class Schwarz(Decomposition):
         objects=True,
     )
 
-    distributed_form = "krylith.pc.distributed.schwarz:DistributedSchwarz"
+    distributed = True
+    _coarse_space: CoarseSpace | None = None
+
+    @property
+    def layers(self) -> int:
+        return self.overlap
 
     def decompose(self, A: Mat) -> None:
-        entries = A.to_csr()
-        blocks = default_count(A.rows, self._two_level) if self.blocks is None else self.blocks
-        cores = choose_subdomains(entries, blocks, self.partition, may_overlap=True)
-        self._owners = cores.owners(A.rows)
-        self.index_sets = grow(cores, entries, self.overlap)
-        self._solvers = ()
-        self._coarse_space: CoarseSpace | None = None
+        cores = self.cores(A, two_level=self._two_level, may_overlap=True)
+        self._owners, self.index_sets = cores.owners(A.rows), self.region.grown(cores)
 
     def factor(self, A: Mat) -> None:
-        entries, null_basis = A.to_csr(), A.null_basis()
-        basis = self._coarse_basis(entries)
-        self.solve_blocks(entries, self.index_sets, null_basis)
-        self._variant = self._chosen_variant(entries)
-        self.action = self._one_level(entries)
-        if basis is not None:
-            self._coarse_space = CoarseSpace(self, entries, basis, null_basis, self._coarse_space)
-        self._complete(A)
-
-    def _complete(self, A: Mat) -> None:
-        """Join the coarse space, if any, to the one-level action, and settle the traits."""
-        variant, space = self._variant, self._coarse_space
-        assert self.action is not None
+        space = None
+        if self._two_level and A.space.reducer.sum(A.rows):
+            rows, hermitian = share_of(A), bool(A.is_hermitian)
+            basis = self._coarse_basis(rows, hermitian)
+            self.solve_blocks(A)
+            space = CoarseSpace(self, rows, basis, hermitian, A.null_basis(), self._coarse_space)
+        else:
+            self.solve_blocks(A)
+        self._variant = variant = self._chosen_variant(A)
+        self._coarse_space, self.action = space, self._one_level(A)
         if variant in IGNORES_OVERLAP:
             disjoint = self.index_sets.rows.size == A.rows
             symmetric = variant in ("additive", "none") or (disjoint and space is None)
@@ -111,29 +101,27 @@ class Schwarz(Decomposition):
             return "additive" if symmetric else "restricted"
         return variant
 
-    def _one_level(self, A: CSR) -> Inverse:
-        sets, blame = self.index_sets, Blame(self.title)
+    def _one_level(self, A: Mat) -> Inverse:
+        region, sets, blame = self.region, self.index_sets, Blame(self.title)
         if self._variant not in IGNORES_OVERLAP:
-            return Multiplicative(A, sets, self._solvers, blame, self._variant != "multiplicative")
-        owned = (self._owners[sets.rows] == sets.labels()).astype(float)
-        before, after = (
-            owned if ignores and not owned.all() else None
-            for ignores in IGNORES_OVERLAP[self._variant]
-        )
-        return Additive(A, sets, self._solvers, blame, before, after)
+            and_back = self._variant != "multiplicative"
+            sweep = Multiplicative(region.entries, sets, self._solvers, blame, and_back)
+            return region.spread(A, sweep, (False, False))
+        owners, ignores = np.full(region.entries.rows, -1), IGNORES_OVERLAP[self._variant]
+        owners[region.own] = self._owners
+        owned = (owners[sets.rows] == sets.labels()).astype(float)
+        before, after = (owned if each and not owned.all() else None for each in ignores)
+        total = Additive(region.entries, sets, self._solvers, blame, before, after)
+        return region.spread(A, total, ignores)
 
-    def _coarse_basis(self, A: CSR) -> Any:
-        if not self._two_level or not A.rows:
-            return None
+    def _coarse_basis(self, A: Share, hermitian: bool) -> Share:
         if not isinstance(self.coarse, str):
-            return checked_basis(self.coarse, A.space)
-        basis = constant_basis(self._owners)
-        if self.coarse == "constant":
-            return basis
-        return smoothed_basis(A, basis, smoothing_degree(A, self._owners))
+            return given_basis(A, self.coarse)
+        basis = constant_basis(A, self._owners)
+        return basis if self.coarse == "constant" else smoothed_basis(A, basis, hermitian)
 
     def describe(self) -> list[str]:
-        lines = [f"{self._variant}, {self.index_sets.describe('block')}"]
+        lines = [f"{self._variant}, {self.describe_blocks()}"]
         if self._coarse_space:
             lines.append(f"coarse space of {self._coarse_space.size:,} vectors")
         return lines

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array, as_columns, require_finite
+from krylith.core.arrays import INDEX, Array, as_columns, require_finite
 from krylith.core.errors import InputError
-from krylith.core.space import Space
+from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
 from krylith.mat.canonical import canonical, from_scipy
 from krylith.mat.csr import CSR
@@ -17,149 +17,130 @@ from krylith.mat.structure import entry_rows
 from krylith.pc.base import Inverse
 from krylith.pc.composition.circuit import Signal, circuit
 from krylith.pc.composition.exact import exact_inverse, exact_solver
+from krylith.pc.composition.inner import renewed
+from krylith.pc.composition.replicated import Replicated
+from krylith.pc.solver_base import SolverBase
 
 _MAX_DEGREE = 8
 #: The most entries of a smoothed basis, in units of those of A.
-MOST_FILL = 20
+_MOST_FILL = 20
 #: Some thousand roundings of the terms that a coarse diagonal entry is summed from.
 _SHIFT = 1e-12
 #: A unit null vector this close to the span of the basis lies in it.
 _REPRODUCED = 1e-5
 
 
-def constant_basis(owners: Array) -> Any:
+def constant_basis(A: Share, owners: Array) -> Share:
     """The indicator vector of each subdomain that owns a row.
 
     Nicolaides, SIAM J. Numer. Anal. 24 (1987).
     """
-    used = np.bincount(owners) > 0
-    columns = (np.cumsum(used) - 1).astype(np.int32)[owners]
-    arrays = np.ones(owners.size), columns, np.arange(owners.size + 1, dtype=np.int32)
-    return sparse.csr_array(arrays, shape=(owners.size, int(used.sum())))
+    used, n = np.bincount(owners) > 0, owners.size
+    columns = (np.cumsum(used) - 1).astype(INDEX)[owners]
+    arrays = np.arange(n + 1, dtype=INDEX), columns, np.ones(n, A.entries.dtype)
+    return A.block_diagonal(CSR.wrap(*arrays, (n, int(used.sum()))))
 
 
-def smoothing_degree(A: CSR, owners: Array) -> int:
+def _smoothing_degree(A: Share, owners: Array) -> int:
     """About the radius of a subdomain in edges, from the share of rows on a boundary."""
-    rows = entry_rows(A.indptr)
-    on_boundary = np.zeros(A.rows, bool)
-    on_boundary[rows[owners[rows] != owners[A.indices]]] = True
-    return degree_for(A.rows, on_boundary.sum())
+    rows, on_boundary = entry_rows(A.entries.indptr), np.zeros(owners.size, bool)
+    on_boundary[rows[owners[rows] != A.at_columns(owners)]] = True
+    size, boundary = A.reducer.sum([owners.size, on_boundary.sum()])
+    return int(np.clip(round(2 * size / max(boundary, 1)), 1, _MAX_DEGREE))
 
 
-def degree_for(rows: int, on_boundary: int) -> int:
-    return int(np.clip(round(2 * rows / max(on_boundary, 1)), 1, _MAX_DEGREE))
-
-
-def smoothing_roots(degree: int) -> Array:
-    return np.sin(np.pi * np.arange(degree, 0, -1) / (2 * degree + 1)) ** 2
-
-
-def smoothing_scale(rows: Any, diagonal: Array) -> Any:
-    """The inverse of the absolute row sums, with the signs of the diagonal."""
-    sums = abs(rows).sum(axis=1)
-    scale = np.sign(diagonal.real) / np.where(sums > 0, sums, 1)
-    return sparse.dia_array((scale[None], [0]), shape=(len(sums), len(sums)))
-
-
-def smoothed_basis(A: CSR, basis: Any, degree: int) -> Any:
-    """p(inverse(D) A) basis, for the p with p(0) = 1 that makes the largest t p(t)² least.
+def smoothed_basis(A: Share, constants: Share, hermitian: bool) -> Share:
+    """p(inverse(D) A) constants, for the p with p(0) = 1 that makes the largest t p(t)² least.
 
     Brezina and Vaněk, Computing 63 (1999). D holds the absolute row sums, which puts the
     spectrum in [0, 1]. Of a matrix that is not Hermitian, the Hermitian part is used.
     """
-    operator = A.scipy_view()
-    if not A.is_hermitian:
-        operator = (operator + operator.conj().T).tocsr()
-    scaled = smoothing_scale(operator, operator.diagonal()) @ operator
-    identity = sparse.eye_array(A.rows, format="csr")
-    pattern = identity + (scaled != 0)
-    for root in smoothing_roots(degree):
+    basis, degree = constants, _smoothing_degree(A, constants.entries.indices)
+    most_entries = _MOST_FILL * A.reducer.sum(A.entries.nnz)
+    A = A if hermitian else A.hermitian_part()
+    sums = abs(A.view).sum(axis=1)
+    scaled = A.scaled(np.sign(A.diagonal().real) / np.where(sums > 0, sums, 1))
+    pattern = A.with_values(1.0 * (scaled.entries.data != 0))
+    for root in np.sin(np.pi * np.arange(degree, 0, -1) / (2 * degree + 1)) ** 2:
         # Dense rows and columns would fill the basis. Each factor so far was a smoother too.
-        most_entries = np.minimum(
-            pattern @ np.diff(basis.indptr).astype(float), basis.shape[1]
-        ).sum()
-        if most_entries > MOST_FILL * A.nnz:
+        fill = pattern.times(np.diff(basis.entries.indptr).astype(float))
+        if A.reducer.sum(np.minimum(fill, basis.entries.columns).sum()) > most_entries:
             break
-        basis = (identity - scaled / root) @ basis
+        basis = basis.holding(basis.view - (scaled @ basis).view / root)
     return basis
 
 
-def checked_basis(given: Any, space: Space) -> Any:
-    """This process's rows of the caller's basis, dense or sparse, as a SciPy matrix of its own."""
-    name, reducer = "The coarse basis", space.reducer
+def given_basis(A: Share, given: Any) -> Share:
+    """From this process's rows of the caller's basis, dense or sparse."""
+    name, reducer, size = "The coarse basis", A.reducer, A.entries.rows
     if not sparse.issparse(given) and not isinstance(given, Mat):
-        given = as_columns(given, space.size, name)
+        given = as_columns(given, size, name)
         require_finite(given, name)
         given = given[:, None] if given.ndim == 1 else given
     basis = canonical(given, name)
-    shape = space.size, int(reducer.each(basis.columns)[0])
+    shape = size, int(reducer.each(basis.columns)[0])
     if basis.shape != shape:
         raise InputError(f"{name} has shape {basis.shape}; give {shape}, a vector a column.")
-    if basis.is_complex and not space.is_complex:
+    if basis.is_complex and not A.entries.is_complex:
         raise InputError(f"{name} is complex and A is real. Give a real basis.")
     used = reducer.sum(np.bincount(basis.indices[basis.data != 0], minlength=basis.columns)) > 0
     if not used.all():
         raise InputError(f"Column {np.argmin(used)} of the coarse basis is zero. Remove it.")
-    return basis.to_scipy()
+    own = from_scipy(basis.to_scipy().astype(A.entries.dtype))
+    return A.with_columns(own, 0 if reducer.rank else basis.columns)
+
+
+def _coarse_matrix(A: Share, Z: Share, null_basis: Array | None, may_be_dependent: bool) -> Any:
+    """Zᴴ A Z, made regular."""
+    R = Z.view.conj().T
+    matrix = A.total(R @ (A @ Z).view)
+    if not may_be_dependent and null_basis is None:
+        return matrix
+    # The coarse diagonal itself may be nothing but rounding.
+    sizes = A.total(abs(R).power(2) @ A.diagonal())
+    # The shift magnifies rounding errors only along vectors that the basis maps to zero.
+    added = sizes * (_SHIFT if may_be_dependent else 0)
+    if null_basis is not None and (null := _reproduced(Z, null_basis)).size:
+        rows = pin_rows(null)
+        added[rows] += sizes[rows]
+    return matrix + sparse.diags_array(added)
+
+
+def _reproduced(Z: Share, null_basis: Array) -> Array:
+    """The coefficients of those null vectors that the basis holds, by least squares."""
+    R = Z.view.conj().T
+    gram = Z.total(R @ Z.view)
+    inverse = exact_inverse(from_scipy(gram + sparse.diags_array(_SHIFT * gram.diagonal())))
+    coefficients = inverse.apply_block(np.asfortranarray(Z.total(R @ null_basis)))
+    missed = null_basis - Z.view @ coefficients
+    squares, combinations = np.linalg.eigh(Z.total(missed.conj().T @ missed))
+    return coefficients @ combinations[:, squares < _REPRODUCED**2]
 
 
 class CoarseSpace:
-    """Z inverse(Zᴴ A Z) Zᴴ for a sparse basis Z, solved under the owner's prefix coarse_."""
+    """Z inverse(Zᴴ A Z) Zᴴ for a sparse basis Z, solved under the owner's prefix coarse_.
+
+    Across ranks, one reduction forms the right-hand side, and every rank repeats the solve.
+    """
 
     def __init__(
         self,
         owner: Inverse,
-        A: CSR,
-        basis: Any,
+        A: Share,
+        basis: Share,
+        hermitian: bool,
         null_basis: Array | None,
         previous: "CoarseSpace | None" = None,
         may_be_dependent: bool = False,
     ) -> None:
-        self._take_basis(sparse.csr_array(basis, dtype=A.dtype), A.is_hermitian)
-        image = A.scipy_view() @ self.prolongation.scipy_view()
-        matrix = self._matrix(image, A.diagonal(), null_basis, may_be_dependent)
-        self.solver: Any
-        if previous and (previous.size, previous.is_hermitian) == (matrix.rows, A.is_hermitian):
-            self.solver = previous.solver
-            self.solver.rebind(matrix)
-            owner.children.append(self.solver)
-        else:
-            self.solver = owner.inner("coarse_", matrix, pc=exact_solver(matrix))
-
-    def _take_basis(self, basis: Any, is_hermitian: bool) -> None:
-        self.prolongation = from_scipy(basis)
-        self.restriction, self.is_hermitian = adjoint(self.prolongation), is_hermitian
-
-    def _total(self, part: Any) -> Any:
-        """The sum over the processes of a small matrix, dense or sparse."""
-        return part
-
-    def _matrix(
-        self, image: Any, diagonal: Array, null_basis: Array | None, may_be_dependent: bool = False
-    ) -> CSR:
-        """Zᴴ A Z from the image A Z, made regular."""
-        R = self.restriction.scipy_view()
-        matrix = self._total(R @ image)
-        if may_be_dependent or null_basis is not None:
-            # The coarse diagonal itself may be nothing but rounding.
-            sizes = self._total(abs(R).power(2) @ diagonal)
-            # The shift magnifies rounding errors only along vectors that the basis maps to zero.
-            added = sizes * (_SHIFT if may_be_dependent else 0)
-            if null_basis is not None and (null := self._reproduced(null_basis)).size:
-                rows = pin_rows(null)
-                added[rows] += sizes[rows]
-            matrix = matrix + sparse.diags_array(added)
-        return from_scipy((matrix + matrix.conj().T) / 2 if self.is_hermitian else matrix)
-
-    def _reproduced(self, null_basis: Array) -> Array:
-        """The coefficients of those null vectors that the basis holds, by least squares."""
-        Z, R = self.prolongation.scipy_view(), self.restriction.scipy_view()
-        gram = self._total(R @ Z)
-        inverse = exact_inverse(from_scipy(gram + sparse.diags_array(_SHIFT * gram.diagonal())))
-        coefficients = inverse.apply_block(np.asfortranarray(self._total(R @ null_basis)))
-        missed = null_basis - Z @ coefficients
-        squares, combinations = np.linalg.eigh(self._total(missed.conj().T @ missed))
-        return coefficients @ combinations[:, squares < _REPRODUCED**2]
+        self.prolongation, self.restriction = basis.entries, adjoint(basis.entries)
+        matrix = _coarse_matrix(A, basis, null_basis, may_be_dependent)
+        matrix = from_scipy((matrix + matrix.conj().T) / 2 if hermitian else matrix)
+        options = owner.options.nested("coarse_", {"pc": exact_solver(matrix)})
+        self.solver: SolverBase = renewed(previous and previous.solver, matrix, options)
+        owner.children.append(self.solver)
+        alone = A.reducer.ranks == 1
+        self._inverse = self.solver if alone else Replicated(self.solver, matrix, A.reducer)
 
     @property
     def size(self) -> int:
@@ -171,7 +152,7 @@ class CoarseSpace:
         return 2 * self.prolongation.nnz
 
     def correction(self, r: Signal) -> Signal:
-        return r.through(self.restriction).through(self.solver).through(self.prolongation)
+        return r.through(self.restriction).through(self._inverse).through(self.prolongation)
 
     def added_to(self, A: Mat, local: Inverse) -> Inverse:
         return circuit(A, lambda r: self.correction(r) + r.through(local))

@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from krylith.core.arrays import Array
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.selection import block_of
 from krylith.mat.nullspace import pin_rows
 from krylith.mat.structure import entry_rows, with_values
 from krylith.pc.composition.blame import Blame
 from krylith.pc.composition.exact import exact_inverse
-from krylith.pc.domain.extraction import block_of
 from krylith.pc.domain.local_solvers import for_each_block
 from krylith.pc.domain.splitting import ROUNDING, Splitting, off_diagonal_sums
 

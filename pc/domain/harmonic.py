@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from krylith.core.arrays import INDEX, OFFSET
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
 from krylith.pc.composition.index_sets import IndexSets
@@ -23,10 +24,10 @@ def harmonic_extension(A: CSR, vectors: Any, interiors: IndexSets, dirichlet: In
     )
     firsts = np.searchsorted(pairs // width, np.arange(len(interiors) + 1))
     numbers = pair_of - firsts[labels[loads.row]]
-    lengths = np.zeros(A.rows, np.int64)
+    lengths = np.zeros(A.rows, OFFSET)
     lengths[interiors.rows] = np.diff(firsts)[labels]
     indptr = np.concatenate([[0], np.cumsum(lengths)])
-    indices, data = np.empty(indptr[-1], np.int32), np.empty(indptr[-1], A.dtype)
+    indices, data = np.empty(indptr[-1], INDEX), np.empty(indptr[-1], A.dtype)
     solution, columns = np.empty(A.rows, A.dtype), pairs % width
     for number in range(lengths.max(initial=0)):
         load, chosen = np.zeros(A.rows, A.dtype), numbers == number

@@ -8,9 +8,12 @@ from scipy import sparse
 from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError, OptionError
 from krylith.core.option import Option
+from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
+from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.formats.elemental import unassembled
+from krylith.mat.kernels.selection import diagonal_blocks
 from krylith.mat.nullspace import with_pins
 from krylith.pc.base import Inverse
 from krylith.pc.composition.blame import Blame
@@ -20,7 +23,6 @@ from krylith.pc.composition.exact import exact_solver
 from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.domain.base import Decomposition
 from krylith.pc.domain.coarse import CoarseSpace
-from krylith.pc.domain.extraction import stacked_blocks
 from krylith.pc.domain.floating import find_modes
 from krylith.pc.domain.harmonic import harmonic_extension
 from krylith.pc.domain.local_solvers import local_solvers
@@ -35,7 +37,6 @@ from krylith.pc.domain.splitting import (
     split_dominant,
     with_interfaces,
 )
-from krylith.pc.domain.subdomains import choose_subdomains, default_count
 from krylith.pc.solver_base import SolverBase
 
 
@@ -59,7 +60,7 @@ class NeumannNeumann(Decomposition):
     subdomains = Option(None, "A pair (rows, Neumann matrix) for each subdomain; they sum to A.")
     coarse = Option(
         "balancing",
-        "The coarse space, of the subdomains' null vectors.",
+        "The coarse space, of each subdomain's null vectors, or else its constant.",
         choices=("balancing", "none"),
     )
 
@@ -75,8 +76,7 @@ class NeumannNeumann(Decomposition):
 
     def decompose(self, A: Mat) -> None:
         if not self._given:
-            blocks = default_count(A.rows, True) if self.blocks is None else self.blocks
-            self._cores = choose_subdomains(A.to_csr(), blocks, self.partition, may_overlap=True)
+            self._cores = self.cores(A, two_level=True, may_overlap=True)
         self._take_sets(IndexSets.of_arrays([]))
 
     def _take_sets(self, sets: IndexSets) -> None:
@@ -92,7 +92,7 @@ class NeumannNeumann(Decomposition):
         shared = np.bincount(sets.rows, minlength=A.rows) > 1
         self.interface, self._null_vectors = np.flatnonzero(shared), 0
         interiors = sets.keeping(~shared[sets.rows])
-        blocks = stacked_blocks(entries, interiors)
+        blocks = diagonal_blocks(entries, interiors.starts, interiors.rows)
         dirichlet = self._local("dirichlet_", entries, blocks, interiors, None, null_basis)
         self.action = dirichlet
         if not self.interface.size:
@@ -115,10 +115,17 @@ class NeumannNeumann(Decomposition):
         self.action, own_nnz = circuit(A, formula), 0
         if self.coarse == "balancing":
             on_interface = self._spread(modes.vectors, weights)
-            basis = harmonic_extension(entries, on_interface, interiors, dirichlet)
+            extended = harmonic_extension(entries, on_interface, interiors, dirichlet)
+            rows, basis = Share(entries), Share(from_scipy(extended.astype(A.dtype)))
             # The weighted vectors of a chequerboard of subdomains depend on each other.
             self._coarse_space = space = CoarseSpace(
-                self, entries, basis, null_basis, self._coarse_space, may_be_dependent=True
+                self,
+                rows,
+                basis,
+                entries.is_hermitian,
+                null_basis,
+                self._coarse_space,
+                may_be_dependent=True,
             )
             self.action, own_nnz = space.before(product, self.action, and_after=True), space.nnz
         self.take_traits(entries.is_hermitian, own_nnz)

@@ -16,7 +16,7 @@ def pattern_of(A: CSR) -> Any:
 
 def grow(sets: IndexSets, A: CSR, layers: int) -> IndexSets:
     """Add to each set, `layers` times over, the columns of its rows."""
-    if layers == 0 or len(sets) < 2:
+    if layers == 0 or not len(sets):
         return sets
     pattern = pattern_of(A)
     members = front = sets.membership(A.rows)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError, InputTypeError
 from krylith.mat.canonical import canonical
 from krylith.mat.csr import CSR
@@ -31,7 +31,7 @@ def element_pieces(elements: Elements) -> Pieces:
     sets = IndexSets.of_sizes(elements.orders, elements.indices)
     # The same elements, each on rows of its own.
     size = sets.rows.size
-    apart = elements._replace(size=size, indices=np.arange(size, dtype=np.int32))
+    apart = elements._replace(size=size, indices=np.arange(size, dtype=INDEX))
     return Pieces("element", sets, apart.assembled().tocoo())
 
 

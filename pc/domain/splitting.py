@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.selection import diagonal_blocks
 from krylith.mat.structure import entry_rows, with_values
 from krylith.pc.composition.index_sets import IndexSets, require_cover
-from krylith.pc.domain.extraction import stacked_blocks
 from krylith.pc.domain.pieces import Pieces
 
 #: Assembly leaves sums this far from what they should be, relative to their terms.
@@ -35,8 +35,8 @@ def off_diagonal_sums(A: CSR) -> Array:
 def _entries_in(A: CSR, sets: IndexSets) -> tuple[CSR, Array]:
     """The pattern of the stacked blocks, and where in A each of their entries is stored."""
     numbers = with_values(A, np.arange(A.nnz, dtype=float))
-    pattern = stacked_blocks(numbers, sets)
-    return pattern, pattern.data.astype(np.int32)
+    pattern = diagonal_blocks(numbers, sets.starts, sets.rows)
+    return pattern, pattern.data.astype(INDEX)
 
 
 def with_interfaces(cores: IndexSets, A: CSR) -> IndexSets:
@@ -78,10 +78,10 @@ def group_elements(elements: Pieces, cores: IndexSets, n: int) -> Array:
     sets = elements.sets
     if len(sets) <= len(cores):
         return np.arange(len(sets))
-    groups = np.full(len(sets), len(cores), np.int32)
+    groups = np.full(len(sets), len(cores), INDEX)
     np.minimum.at(groups, sets.labels(), cores.owners(n)[sets.rows])
     if cores.rows.size > n:
-        shared = (sets.membership(n).astype(np.int32) @ cores.membership(n).T).tocoo()
+        shared = (sets.membership(n).astype(INDEX) @ cores.membership(n).T).tocoo()
         whole = shared.data == sets.sizes[shared.row]
         groups[shared.row[whole]] = len(cores)
         np.minimum.at(groups, shared.row[whole], shared.col[whole])

@@ -144,3 +144,11 @@ def test_the_splitting_is_derived_from_a_dominant_matrix(A, more):
 def test_bad_subdomains(pairs, message):
     with pytest.raises(krylith.InputError, match=message):
         krylith.preconditioner(np.eye(3), {"pc": "neumann_neumann", "pc_subdomains": pairs})
+
+
+def test_an_update_may_lose_and_regain_symmetry():
+    options, b = "-pc neumann_neumann -pc_blocks 4", np.ones(196)
+    solver = krylith.Solver(gallery.poisson2d(14), f"-ksp gmres {options}")
+    for A in (gallery.convection2d(14), gallery.poisson2d(14)):
+        solver.update(A)
+        assert solver.solve(b).iterations == krylith.solve(A, b, f"-ksp gmres {options}").iterations

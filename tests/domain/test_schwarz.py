@@ -17,6 +17,8 @@ from support import (
 import krylith
 from krylith import gallery
 from krylith.core import registry
+from krylith.core.options import Options
+from krylith.pc.build import build_inner
 
 
 def boxes(m, side):
@@ -239,3 +241,21 @@ def test_bad_index_sets(blocks, message):
 def test_bad_coarse_bases(basis, message):
     with pytest.raises(krylith.KrylithError, match=message):
         krylith.preconditioner(np.eye(4), {"pc": "asm", "pc_coarse": basis})
+
+
+def test_the_blocks_iterate_on_the_system_and_are_preconditioned_from_p():
+    A, P = gallery.convection2d(6), gallery.poisson2d(6)
+    inner = "-sub_ksp gmres -sub_ksp_rtol 1e-13 -sub_pc cholesky"
+    options = Options.read(f"-pc bjacobi -pc_blocks 2 -pc_partition contiguous {inner}")
+    M = build_inner(A, options, krylith.matrix(P))
+    halves = np.arange(36) // 18
+    expected = np.linalg.inv(A.toarray() * (halves[:, None] == halves))
+    np.testing.assert_allclose(M.apply_block(np.eye(36)), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "pc", ["bjacobi -pc_blocks 1 -sub_pc ldlt", "redundant", "asm -pc_blocks 1 -sub_pc ldlt"]
+)
+def test_minres_gets_a_definite_inner_solve(pc):
+    A = gallery.stokes(6)
+    assert krylith.solve(A, right_hand_side(A), f"-ksp minres -pc {pc}").iterations <= 3

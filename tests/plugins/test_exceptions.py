@@ -52,8 +52,7 @@ def failing(register):
         def fail(self, *arguments):
             if where():
                 raise error
-            if method != "setup":
-                WORKING[method](self, *arguments)
+            return None if method == "setup" else WORKING[method](self, *arguments)
 
         base = getattr(krylith, base)
         methods = {name: body for name, body in WORKING.items() if hasattr(base, name)}

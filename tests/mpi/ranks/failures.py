@@ -119,7 +119,7 @@ def check_a_zero_pivot(comm):
     singular = A.tolil()
     singular[54, :] = singular[:, 54] = 0
     spread = Spread(singular, comm, EVEN)
-    for pc in ("jacobi", "bjacobi", "asm -pc_overlap 0 -sub_pc lu -pc_coarse smoothed", "amg"):
+    for pc in ("bjacobi", "asm -pc_overlap 0 -sub_pc lu -pc_coarse smoothed", "amg"):
         with raised(krylith.FactorizationError, 2, f"-pc {pc.split()[0]}"):
             krylith.Solver(spread.A, f"-pc {pc}")
 

@@ -1,0 +1,151 @@
+"""The matrix algebra in which a set-up is written once, for one process and for many."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from krylith.core.arrays import Array
+from krylith.core.reducer import Reducer
+from krylith.mat.base import Mat
+from krylith.mat.canonical import from_scipy
+from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import adjoint, transpose
+from krylith.mat.kernels.product import galerkin, multiply
+from krylith.mat.kernels.selection import select
+from krylith.mat.nullspace import pinned
+from krylith.mat.structure import with_values
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """This process's rows of a matrix. Here they are all; `mpi.rows.RowBlock` holds a rank's.
+
+    Vectors and sets of rows are the process's own part, numbered from 0. All processes must
+    make the same calls in turn.
+    """
+
+    entries: CSR
+
+    @property
+    def reducer(self) -> Reducer:
+        return self.entries.space.reducer
+
+    @property
+    def view(self) -> Any:
+        """The entries as a read-only SciPy matrix, with the columns of all processes."""
+        return self.entries.scipy_view()
+
+    def holding(self, entries: Any) -> Self:
+        """A SciPy matrix of the same shape, spread in the same way."""
+        return replace(self, entries=from_scipy(entries))
+
+    def block_diagonal(self, local: CSR) -> Self:
+        """The matrix that has each process's `local` on its diagonal."""
+        return replace(self, entries=local)
+
+    def with_columns(self, entries: CSR, owned: int) -> Self:
+        """A matrix with the same rows and other columns, of which this process has `owned`."""
+        return replace(self, entries=entries)
+
+    def __matmul__(self, other: Self) -> Self:
+        return replace(self, entries=multiply(self.entries, other.entries))
+
+    def projected(self, Q: Self, P: Self, hermitian: bool = False) -> Self:
+        """Qᴴ A P. With `hermitian`, the caller vouches that the result is."""
+        return replace(
+            self, entries=galerkin(adjoint(Q.entries), self.entries, P.entries, hermitian)
+        )
+
+    def transposed(self, conjugate: bool = True) -> Self:
+        """The adjoint, or without `conjugate` the transpose."""
+        return replace(self, entries=(adjoint if conjugate else transpose)(self.entries))
+
+    def hermitian_part(self) -> Self:
+        return self.holding(self.view / 2 + self.transposed().view / 2)
+
+    def block(self, rows: Array, columns: Array) -> Self:
+        return replace(self, entries=select(self.entries, rows, columns))
+
+    def diagonal_block(self) -> CSR:
+        """The entries that couple this process's unknowns to each other."""
+        return self.entries
+
+    def diagonal(self) -> Array:
+        return self.diagonal_block().diagonal()
+
+    def at_columns(self, vector: Array) -> Array:
+        """The vector's value in the column of each entry."""
+        return vector[self.entries.indices]
+
+    def times(self, vector: Array) -> Array:
+        """The product with a vector, for a set-up that needs only a few."""
+        return self.view @ vector
+
+    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> Self:
+        """diag(rows) A diag(columns)."""
+        data = self.entries.data
+        if rows is not None:
+            data = data * np.repeat(rows, np.diff(self.entries.indptr))
+        if columns is not None:
+            data = data * self.at_columns(columns)
+        return self.with_values(data)
+
+    def with_values(self, data: Array) -> Self:
+        return replace(self, entries=with_values(self.entries, data))
+
+    def plus_diagonal(self, values: Array) -> Self:
+        return self.holding(self.view + self.diagonal_matrix(values).view)
+
+    def diagonal_matrix(self, values: Array) -> Self:
+        """diag(values), with our rows and our scalar type. It sends no message."""
+        rows = np.flatnonzero(values)
+        entries = values[rows], (rows, rows)
+        local = sparse.csr_array(entries, (len(values),) * 2, self.entries.dtype)
+        return replace(self, entries=from_scipy(local))
+
+    def pinned(self, null_basis: Array | None) -> Self:
+        """The matrix made regular, as by `nullspace.pinned`."""
+        return replace(self, entries=pinned(self.entries, null_basis))
+
+    def gathered(self) -> CSR:
+        """The whole of a small matrix, on every process."""
+        return self.entries
+
+    def total(self, part: Any) -> Any:
+        """The sum over the processes of a small matrix, dense or sparse."""
+        return part
+
+    def operator(self) -> Mat:
+        """A Mat for products."""
+        return self.entries
+
+    def system(self, hermitian: bool | None = None) -> Mat:
+        """A square Mat for an inner solver. `hermitian` says what the caller knows."""
+        return self.entries
+
+
+def share_of(A: Mat) -> Share:
+    return Share(A.to_csr()) if A.space.reducer.ranks == 1 else _spread(A).row_block()
+
+
+def own_block(A: Mat) -> CSR:
+    """The diagonal block of `share_of(A)`, without a copy of the rest."""
+    return A.to_csr() if A.space.reducer.ranks == 1 else _spread(A).diagonal_block()
+
+
+def offers_entries(A: Mat) -> bool:
+    """Whether `share_of` will succeed."""
+    if A.space.reducer.ranks == 1:
+        return A.has_entries
+    from krylith.mat.mpi.matrix import spread
+
+    return spread(A) is not None
+
+
+def _spread(A: Mat) -> Any:
+    # One process never loads what needs MPI.
+    from krylith.mat.mpi.matrix import require_rows
+
+    return require_rows(A)

@@ -1,0 +1,6 @@
+from krylith.pc.base import Inverse
+
+class BlockInverse(Inverse): ...
+
+class OnParts(BlockInverse):
+    def __init__(self, real: Inverse) -> None: ...
