@@ -8,13 +8,14 @@ import sys
 from krylith.cli.arguments import output_file
 from krylith.cli.help import options_help
 from krylith.cli.output import diverted_stdout, remark
-from krylith.comparison import compare
+from krylith.comparison import compare, display, summary
 from krylith.comparison.outputs import Output
 from krylith.comparison.plan import sweep
 from krylith.core.errors import MissingFileError, OptionError
 from krylith.core.options import Options
 from krylith.core.parsing import is_option_name, read_lines
 from krylith.core.unused import refuse_misspelt
+from krylith.display.text import printable
 from krylith.solving.problems import require_problem
 
 
@@ -27,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--solvers", metavar="FILE", help="read options strings from a file, one a line")
     add("--rhs", metavar="FILE", help="b; by default each file's own, else from a random solution")
     add("--timeout", metavar="SECONDS", type=float, help="stop a run that takes longer")
+    add("--repeats", metavar="N", type=int, default=1, help="report the median of so many runs")
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--quiet", action="store_true", help="show no progress")
     for flags, text in (
@@ -64,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.rhs,
             [f"{common} {string}".strip() for string in strings or [""]],
             timeout=arguments.timeout,
+            repeats=arguments.repeats,
             progress=not arguments.quiet,
             output=outputs,
         )
@@ -75,6 +78,10 @@ def run(arguments: argparse.Namespace) -> int:
         Console().print(table)
     else:
         print(table)
+    standings = table.summary()
+    if not arguments.json and len(standings) > 1 and standings[0].matrices > 1:
+        lines = display.aligned([summary.HEADINGS, *(each.cells() for each in standings)], 1)
+        print("", *map(printable, lines), sep="\n")
     return 0 if all(row.converged for row in table) else 1
 
 

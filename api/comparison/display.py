@@ -52,16 +52,20 @@ def _layout(rows: Sequence[Row]) -> tuple[list[list[str]], list[str]]:
 
 def as_text(rows: Sequence[Row]) -> str:
     table, notes = _layout(rows)
-    table = [list(HEADINGS), *table]
+    lines = aligned([HEADINGS, *table], _TEXT_COLUMNS)
+    return "\n".join(lines + [""] * bool(notes) + notes)
+
+
+def aligned(table: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+    """Lines with the first columns flush left, and the numbers after them flush right."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
+    return [
         "  ".join(
-            cell.ljust(width) if position < _TEXT_COLUMNS else cell.rjust(width)
+            cell.ljust(width) if position < text_columns else cell.rjust(width)
             for position, (cell, width) in enumerate(zip(cells, widths, strict=True))
         ).rstrip()
         for cells in table
     ]
-    return "\n".join(lines + [""] * bool(notes) + notes)
 
 
 def _shared_start(strings: list[str]) -> str:

@@ -2,18 +2,22 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy.linalg import norm
 
 from krylith.core import registry
-from krylith.core.arrays import Array
-from krylith.core.errors import ConvergenceError, ConvergenceWarning, KrylithError
+from krylith.core.arrays import Array, as_scalars
+from krylith.core.errors import ConvergenceError, ConvergenceWarning, InputError, KrylithError
 from krylith.core.options import ENVIRONMENT, Options
 from krylith.core.parsing import parse
+from krylith.ksp.base import KSP
+from krylith.solving.parts import matrix
 from krylith.solving.problems import relative_residual
 from krylith.solving.solver import Solver
 
@@ -45,20 +49,49 @@ def failure(error: BaseException) -> dict[str, Any]:
     return {"status": "error", "reason": type(error).__name__, "message": str(error)}
 
 
-def measure(A: Any, b: Array, options: Any) -> dict[str, Any]:
+def measure(A: Any, b: Array, solver: Any, rtol: float | None = None) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         warnings.simplefilter("ignore", ConvergenceWarning)
         try:
-            fields = _solve(A, b, options)
+            fields = (_call if callable(solver) else _solve)(A, b, solver, rtol)
         except (Exception, SystemExit) as error:
             fields = failure(error)
     remarks = [fields["message"], *(f"Warning: {each.message}" for each in caught)]
     return fields | {"message": " ".join(dict.fromkeys(filter(None, remarks)))}
 
 
-def _solve(A: Any, b: Array, options: Any) -> dict[str, Any]:
-    given: dict[str, Any] = {}
+def _call(A: Any, b: Array, function: Any, rtol: float | None) -> dict[str, Any]:
+    """A function is judged by its true residual, whatever it says of itself."""
+    A = matrix(A, "-mat elemental").to_scipy() if isinstance(A, Mapping) and "elements" in A else A
+    rtol, argument = KSP.rtol.default if rtol is None else rtol, b.copy()
+    started = perf_counter()
+    answer = function(A, argument)
+    seconds = perf_counter() - started
+    x = answer[0] if isinstance(answer, tuple) else getattr(answer, "x", answer)
+    if np.size(x) != b.size or x is None:
+        raise InputError(f"The function must return x of shape {b.shape}, or a pair (x, info).")
+    with np.errstate(all="ignore"):
+        residual = b - A @ as_scalars(x, "x").reshape(b.shape)
+    norms, sizes = (
+        np.array([norm(column, check_finite=False) for column in each.reshape(len(b), -1).T])
+        for each in (residual, b)
+    )
+    norms[np.isnan(norms)] = np.inf
+    converged = bool((norms <= rtol * sizes).all())
+    return {
+        "status": "converged" if converged else "diverged",
+        "converged": converged,
+        "residual_norm": float(norms.max()),
+        "relative_residual": float((norms / np.where(sizes, sizes, 1)).max()),
+        "setup_seconds": 0.0,
+        "solve_seconds": seconds,
+        "message": "" if converged else f"The true residual is above rtol = {rtol:g}.",
+    }
+
+
+def _solve(A: Any, b: Array, options: Any, rtol: float | None) -> dict[str, Any]:
+    given: dict[str, Any] = {} if rtol is None else {"ksp_rtol": rtol}
     for name, value in parse(options):
         given.pop(name, None)  # Of two spellings the later wins, so the order counts.
         given[name] = value

@@ -15,6 +15,8 @@ import krylith
 from krylith.core.arrays import Array, as_scalars
 from krylith.core.errors import InputError, OptionError
 from krylith.core.option import show
+from krylith.core.options import GENERAL
+from krylith.core.unused import GROUP_IN_NAME
 from krylith.mat.canonical import canonical
 from krylith.mat.io.contents import Contents
 from krylith.solving.problems import load_problem, require_problem, right_hand_side, solver_input
@@ -54,11 +56,15 @@ def _distinct(labels: Iterable[str]) -> list[str]:
 
 
 def solvers_of(given: Any) -> dict[str, Any]:
-    """The options of each solver, by its label."""
+    """The options or the function of each solver, by its label."""
     if given is None:
         raise OptionError(
             "The solvers come third, as in compare(A, b, ['-pc jacobi', '-pc ilu']); b may be None."
         )
+    if _is_labelled(given):
+        named = [pair for label, solver in given.items() for pair in _under(str(label), solver)]
+        labels, solvers = zip(*named, strict=True)
+        return dict(zip(_distinct(labels), solvers, strict=True))
     single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
     expanded = [each for options in ([given] if single else given) for each in _expanded(options)]
     if not expanded:
@@ -66,11 +72,37 @@ def solvers_of(given: Any) -> dict[str, Any]:
     return dict(zip(_distinct(map(_spelled, expanded)), expanded, strict=True))
 
 
+def _is_labelled(given: Any) -> bool:
+    """Whether a dict holds solvers by their labels, and not one solver's options."""
+    if not isinstance(given, Mapping) or not given:
+        return False
+    names = (str(key).lstrip("-").lower() for key in given)
+    if any(
+        name in GENERAL or (name.isidentifier() and GROUP_IN_NAME.search(name)) for name in names
+    ):
+        return False
+    return all(
+        re.match(r"\s*($|\{|--?[a-zA-Z])", each)
+        if isinstance(each, str)
+        else each is None or callable(each) or isinstance(each, Mapping | list | tuple)
+        for each in given.values()
+    )
+
+
+def _under(label: str, solver: Any) -> list[tuple[str, Any]]:
+    swept = _expanded(solver)
+    return [(f"{label}: {_spelled(each)}" if len(swept) > 1 else label, each) for each in swept]
+
+
 def _expanded(options: Any) -> list[Any]:
+    if callable(options):
+        return [options]
     if options is None or isinstance(options, str):
         return sweep(options or "")
     if not isinstance(options, Mapping | list | tuple):
-        raise OptionError(f"A solver is a string, a list or a dict of options, not {options!r}.")
+        raise OptionError(
+            f"A solver is a string, a list or a dict of options, or a function, not {options!r}."
+        )
     values = options.values() if isinstance(options, Mapping) else options
     choices = [sweep(value) if isinstance(value, str) else [value] for value in values]
     _require_few(choices)
@@ -80,6 +112,9 @@ def _expanded(options: Any) -> list[Any]:
 
 
 def _spelled(options: Any) -> str:
+    if callable(options):
+        function = getattr(options, "func", options)
+        return str(getattr(function, "__name__", type(function).__name__))
     if isinstance(options, Mapping):
         pairs = [(f"-{str(name).lstrip('-')}", value) for name, value in options.items()]
         options = [word for pair in pairs for word in pair if word is not None]

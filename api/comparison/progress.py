@@ -37,7 +37,8 @@ class Progress:
         self.done += 1
         self.erase()
         if self.shown:
-            cost = f", {row.iterations} it., {show_seconds(row.seconds)}" if row.seconds else ""
+            steps = "" if row.iterations is None else f", {row.iterations} it."
+            cost = f"{steps}, {show_seconds(row.seconds)}" if row.seconds else ""
             count = f"[{self.done:{len(str(self.total))}}/{self.total}]"
             _write(printable(f"{count} {row.matrix}  {row.options}: {row.status}{cost}\n"))
 

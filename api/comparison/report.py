@@ -2,14 +2,11 @@
 
 import base64
 import platform
-import statistics
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 import krylith
-from krylith.comparison import display, figures
+from krylith.comparison import display, figures, summary
 from krylith.comparison.row import Row
 from krylith.core.errors import PluginError
 from krylith.display import plots
@@ -41,6 +38,7 @@ def page(rows: Sequence[Row]) -> str:
 <p>{converged} of {len(rows)} runs converged.
 krylith {krylith.__version__} on {escape(platform.system())} {escape(platform.machine())}.</p>
 <h2>Solvers</h2>
+<p>The last column is a geometric mean over all the matrices that any solver solved.</p>
 {_summary(rows)}
 <h2>Runs</h2>
 <p>The residual is the true |b − A x| / |b|. The fastest run on each matrix is bold.</p>
@@ -51,19 +49,11 @@ krylith {krylith.__version__} on {escape(platform.system())} {escape(platform.ma
 
 
 def _summary(rows: Sequence[Row]) -> str:
-    lines = []
-    for solver, ratios in figures.ratios(rows, "seconds").items():
-        solved = ratios[np.isfinite(ratios)]
-        mean = f"{statistics.geometric_mean(solved):.2f}" if len(solved) else ""
-        cells = (
-            f"<code>{with_options(solver)}</code>",
-            f"{len(solved)} of {len(ratios)}",
-            sum(ratios == 1),
-            mean,
-        )
+    lines = ["".join(f"<th>{heading}</th>" for heading in summary.HEADINGS)]
+    for standing in summary.standings(rows):
+        solver, *rest = standing.cells()
+        cells = (f"<code>{with_options(solver)}</code>", *rest)
         lines.append("".join(f"<td>{cell}</td>" for cell in cells))
-    headings = ("options", "solved", "fastest on", "time / best (geometric mean where solved)")
-    lines.insert(0, "".join(f"<th>{heading}</th>" for heading in headings))
     return "<table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 

@@ -19,6 +19,7 @@ class Row:
     Attributes
     ----------
     matrix, options : str
+        The second is the solver's label, if it has one.
     status : {"converged", "diverged", "error", "crashed", "timeout"}
         "diverged" is any solve that ended without converging; `reason` says why.
     converged : bool

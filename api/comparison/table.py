@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from krylith.comparison import display, figures, report
 from krylith.comparison.row import COLUMNS, Row
+from krylith.comparison.summary import Standing, standings
 from krylith.display import plots
 from krylith.display.text import json_text
 from krylith.mat.io.atomic import write_text
@@ -34,6 +35,10 @@ class Comparison(Sequence[Row]):
     def records(self) -> list[dict[str, Any]]:
         """A flat dict for each row, as ``pandas.DataFrame`` takes them."""
         return [row.record() for row in self.rows]
+
+    def summary(self) -> list[Standing]:
+        """For each solver, best first, how many matrices it solved and how fast."""
+        return standings(self.rows)
 
     def to_csv(self, path: Any = None) -> str:
         """The rows as CSV, which is also written to a path if one is given.

@@ -17,7 +17,6 @@ from krylith.core.parsing import parse
 from krylith.core.unused import refuse_misspelt
 from krylith.mat.build import build_matrix, require_square
 from krylith.mat.properties.definiteness import may_be_positive_definite
-from krylith.pc.auto.plans import plans
 
 Candidate = dict[str, str]
 Variations = dict[str, tuple[str, ...]]
@@ -27,10 +26,13 @@ _PATIENCE, _MOMENT = 1.5, 0.25
 #: A variation must win by this factor, or noise would lengthen the string.
 _MARGIN = 0.97
 _FAMILIES_REFINED = 3
+#: Until something has converged, each trial gets this share of the budget, round by round.
+_SHARES, _LEAST_SECONDS = (0.02, 0.08, 0.5), 0.5
 _CHOICES = ("ksp", "ksp_type", "pc", "pc_type")
 
-_DEFINITE = ("amg", "cholesky", "icc", "ssor", "jacobi", "multilevel_ilu")
-_GENERAL = ("multilevel_ilu", "lu", "ilu", "ilut", "amg", "jacobi")
+#: The cheapest set-up first, so that a converged trial soon bounds the time of the costly ones.
+_DEFINITE = ("jacobi", "ssor", "icc", "amg", "cholesky", "multilevel_ilu")
+_GENERAL = ("jacobi", "ilu", "amg", "ilut", "multilevel_ilu", "lu")
 _DIRECT = ("cholesky", "ldlt", "lu")
 _DROPS: Variations = {"pc_drop": ("1e-1", "1e-2", "1e-3", "1e-4", "1e-5")}
 _FILL_ORDERINGS: Variations = {"pc_ordering": ("amd", "nd")}
@@ -69,7 +71,8 @@ class Search:
         report: Callable[[str, Trial], None],
     ) -> None:
         self._A, self._b, self._report = A, b, report
-        self._deadline = monotonic() + budget
+        self._budget, self._deadline = budget, monotonic() + budget
+        self._share = _SHARES[0]
         self._options = Options.read(fixed)
         # A slip that would spoil every trial is refused at once.
         self._options.create("ksp", "fgmres")
@@ -82,11 +85,20 @@ class Search:
     def run(self) -> str | None:
         """The fastest string; None if nothing converged in time."""
         load_built_ins()
-        timed = [(self._time(candidate), candidate) for candidate in self._families()]
-        timed.sort(key=lambda pair: pair[0])
+        timed = sorted(self._race(list(self._families())), key=lambda pair: pair[0])
         refined = [self._refine(*pair) for pair in timed[:_FAMILIES_REFINED]]
         seconds, best = min(refined, key=lambda pair: pair[0])
         return self._string(best) if seconds < math.inf else None
+
+    def _race(self, families: list[Candidate]) -> list[tuple[float, Candidate]]:
+        for share in _SHARES:
+            self._share = share
+            if monotonic() < self._deadline:
+                self.trials = {k: v for k, v in self.trials.items() if v.failure != "stopped"}
+            timed = [(self._time(candidate), candidate) for candidate in families]
+            if any(seconds < math.inf for seconds, _ in timed):
+                break
+        return timed
 
     def _string(self, candidate: Candidate) -> str:
         words = [word for name, value in candidate.items() for word in (f"-{name}", value)]
@@ -98,10 +110,7 @@ class Search:
         definite, symmetry = may_be_positive_definite(A), A.to_csr().symmetry
         names = list(_DEFINITE if definite else _GENERAL)
         if not definite and (symmetry.is_symmetric or symmetry.is_hermitian):
-            names.insert(0, "ldlt")
-        # The automatic choice goes first: its time bounds that of the rest.
-        first = next(plans(A, self._options), None)
-        names = list(dict.fromkeys([first.pc, *names] if first else names))
+            names.insert(names.index("lu"), "ldlt")
         names += [name for name in registry.components("pc") if _is_plugin(name)]
         names = list(filter(self._takes_fixed_options, names)) or names
         chosen = self._options.chosen("pc")
@@ -153,8 +162,8 @@ class Search:
 
     def _once(self, text: str, best: float) -> Trial:
         left = self._deadline - monotonic()
-        # Until something has converged, no one trial may take all the time.
-        limit = min(left, _PATIENCE * best + _MOMENT) if best < math.inf else 0.6 * left
+        share = max(self._share * self._budget, _LEAST_SECONDS)
+        limit = min(left, _PATIENCE * best + _MOMENT if best < math.inf else share)
         if limit <= 0:
             return Trial(math.inf, "stopped")
         ending = isolated(partial(measure, self._A, self._b, text), limit, lambda: None)

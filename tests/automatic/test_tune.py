@@ -4,6 +4,8 @@ from support import right_hand_side
 
 import krylith
 from krylith.cli import main
+from krylith.comparison import tuning
+from krylith.comparison.isolation import Ending
 
 
 def test_it_prints_a_string_that_converges(capsys):
@@ -37,3 +39,18 @@ def test_exit_codes(capsys):
     assert main(["tune", "poisson2d:30", "--budget", "0"]) == 2
     assert main(["tune", "poisson2d:30", "-pc", "jacobi", "-ksp_rtoll", "1"]) == 2
     assert "-ksp_rtol?" in capsys.readouterr().err
+
+
+def test_cheap_families_go_first_and_get_more_time_only_if_all_need_it(monkeypatch):
+    limits = []
+
+    def needing_five_seconds(work, limit, tick):
+        limits.append((work.args[2].split()[3], limit))
+        row = {"status": "converged", "setup_seconds": 4, "solve_seconds": 1}
+        return Ending(row) if limit > 5 and "amg" in work.args[2] else Ending(None, timed_out=True)
+
+    monkeypatch.setattr(tuning, "isolated", needing_five_seconds)
+    A = krylith.gallery.poisson2d(5)
+    assert "amg" in tuning.Search(A, right_hand_side(A), [], 100, lambda *_: None).run()
+    assert limits[0] == ("jacobi", 2)
+    assert [limit for name, limit in limits if name == "cholesky"][:2] == [2, 7.75]

@@ -224,3 +224,60 @@ def test_notebook_display():
     assert "polyline" not in Page(result_html(solver.solve(0 * B))).tags
     assert solver.view() in Page(solver_html(solver)).text
     assert "script" not in Page(TABLE._repr_html_()).tags
+
+
+def test_a_function_is_judged_by_its_residual_alone():
+    def exact(A, b):
+        return np.linalg.solve(A.toarray(), b)
+
+    def boastful(A, b):
+        x = 1.001 * exact(A, b)
+        b *= 1.001
+        return x, 0
+
+    solvers = [exact, boastful, lambda A, b: b * np.nan, lambda A, b: None]
+    table = krylith.compare(A, B, solvers)
+    assert [row.status for row in table] == ["converged", "diverged", "diverged", "error"]
+    assert [row.options for row in table[:2]] == ["exact", "boastful"]
+    assert table[1].relative_residual == pytest.approx(1e-3) and "boastful" in table.to_html()
+    loose = krylith.compare(A, B, [boastful, "-ksp gmres -pc none"], rtol=0.01)
+    assert all(row.converged and 1e-4 < row.relative_residual <= 0.01 for row in loose)
+
+
+def test_labels():
+    labelled = solvers_of({"ours": "", "peer": print, "ILU": "-pc_levels {0,1}", "d": {"pc": "lu"}})
+    assert list(labelled) == ["ours", "peer", "ILU: -pc_levels 0", "ILU: -pc_levels 1", "d"]
+    assert list(solvers_of({"pc": print, "ksp_monitor": None}).values()) == [
+        {"pc": print, "ksp_monitor": None}
+    ]
+
+
+@pytest.mark.parametrize(("failing", "runs"), [(9, 3), (2, 2)])
+def test_repeats_end_at_the_first_failure(failing, runs, tmp_path):
+    def solve(A, b):
+        with open(tmp_path / "runs", "a") as log:
+            log.write("x")
+            return np.linalg.solve(A.toarray(), b) * (log.tell() != failing)
+
+    (row,) = krylith.compare(A, B, [solve], repeats=3)
+    assert row.converged == (failing > 3) and (tmp_path / "runs").stat().st_size == runs
+
+
+def test_a_solver_gains_nothing_by_failing():
+    runs = {"brittle": [1, None, None], "steady": [4, 1, None]}
+    table = Comparison(
+        Row(
+            matrix=str(k),
+            options=solver,
+            status="",
+            converged=bool(t),
+            setup_seconds=0,
+            solve_seconds=t,
+        )
+        for solver, times in runs.items()
+        for k, t in enumerate(times)
+    )
+    assert table.summary() == [
+        ("steady", 2, 3, 1, 1, pytest.approx(2)),
+        ("brittle", 1, 3, 1, 1, np.inf),
+    ]
