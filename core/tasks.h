@@ -1,4 +1,4 @@
-/* What the task pool needs from OpenMP and from the system. */
+/* What the task pool and the poll for signals need from OpenMP and from the system. */
 #ifndef KRYLITH_TASKS_H
 #define KRYLITH_TASKS_H
 
@@ -13,25 +13,39 @@ typedef int omp_lock_t;
 #define omp_set_lock(lock) ((void)0)
 #define omp_unset_lock(lock) ((void)0)
 #define omp_in_parallel() 0
-#define omp_get_wtime() 0.0
+#endif
+
+#ifdef _MSC_VER
+#define KRYLITH_THREAD_LOCAL __declspec(thread)
+#else
+#define KRYLITH_THREAD_LOCAL _Thread_local
 #endif
 
 #ifdef _WIN32
 __declspec(dllimport) void __stdcall Sleep(unsigned long milliseconds);
 #define krylith_nap() Sleep(1)
+/* On Windows this clock runs while the process waits, too. */
+static inline double krylith_seconds(void) { return (double)clock() / CLOCKS_PER_SEC; }
 #else
 #define krylith_nap() nanosleep(&(struct timespec){0, 50000}, NULL)
+static inline double krylith_seconds(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return time.tv_sec + 1e-9 * time.tv_nsec;
+}
 #endif
 
-#ifdef _MSC_VER
-static __declspec(thread) void *krylith_this_worker;
-#else
-static _Thread_local void *krylith_this_worker;
-#endif
+static inline int krylith_poll_is_due(void) {
+    static KRYLITH_THREAD_LOCAL double last;
+    double now = krylith_seconds();
+    if (now >= last && now < last + 0.1) return 0;
+    last = now;
+    return 1;
+}
 
 /* An exception lives in its thread's Python state. An OpenMP worker would have one only while
    it holds the GIL, and lose the exception with it; so it gets a lasting one. */
-static void krylith_keep_thread_state(void) {
+static inline void krylith_keep_thread_state(void) {
     if (!PyGILState_GetThisThreadState()) {
         PyGILState_Ensure();
         PyEval_SaveThread();

@@ -24,13 +24,18 @@ cdef extern from "krylith/core/tasks.h" nogil:
     void omp_set_lock(omp_lock_t* lock) noexcept
     void omp_unset_lock(omp_lock_t* lock) noexcept
     bint omp_in_parallel() noexcept
-    double omp_get_wtime() noexcept
-    void* this_worker "krylith_this_worker"
+    double seconds "krylith_seconds"() noexcept
     void nap "krylith_nap"() noexcept
     void keep_thread_state "krylith_keep_thread_state"() noexcept
     void* release_gil "krylith_release_gil"() noexcept
     void restore_gil "krylith_restore_gil"(void* state) noexcept
     int raise_pending "krylith_raise_pending"() except -1
+
+cdef extern from * nogil:
+    """
+    static KRYLITH_THREAD_LOCAL void *krylith_this_worker;
+    """
+    void* this_worker "krylith_this_worker"
 
 cdef enum:
     NONE = -1
@@ -167,7 +172,7 @@ cdef void _work(Run* run, int number) noexcept nogil:
     global this_worker
     cdef Worker worker = Worker(run, number, 0)
     cdef Index batch = NONE
-    cdef double now, busy = omp_get_wtime(), polled = busy
+    cdef double now, busy = seconds(), polled = busy
     keep_thread_state()
     this_worker = &worker
     while _fresh(&run.unfinished):
@@ -175,7 +180,7 @@ cdef void _work(Run* run, int number) noexcept nogil:
             batch = _exchange(run, batch)
         if batch != NONE:
             _do_batch(&worker, batch)
-        now = omp_get_wtime()
+        now = seconds()
         if batch != NONE:
             busy = now
         elif now > busy + SPIN:

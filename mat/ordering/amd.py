@@ -3,14 +3,14 @@
 from krylith.core.arrays import Array
 from krylith.mat.base import Mat
 from krylith.mat.ordering.base import Ordering
-from krylith.mat.ordering.dense import dense_degree
+from krylith.mat.ordering.condensed import Condensed
 from krylith.mat.ordering.graph import Graph, graph_of
-from krylith.mat.ordering.minimum_degree import order_by_degree
+from krylith.mat.ordering.minimum_degree import eliminate_by_degree
 
 
 def amd_order(graph: Graph) -> Array:
-    """The approximate minimum degree permutation, in postorder of the assembly tree."""
-    return order_by_degree(graph, dense_degree(graph), exact=False)
+    """The approximate minimum degree permutation, in postorder of the elimination tree."""
+    return eliminate_by_degree(Condensed(graph)).order
 
 
 class ApproximateMinimumDegree(Ordering):
@@ -36,5 +36,4 @@ class MinimumDegree(Ordering):
     """
 
     def order(self, A: Mat) -> Array:
-        graph = graph_of(A.to_csr())
-        return order_by_degree(graph, dense_degree(graph), exact=True)
+        return eliminate_by_degree(Condensed(graph_of(A.to_csr())), exact=True).order

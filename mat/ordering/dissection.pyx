@@ -3,12 +3,9 @@
 cimport cython
 from libc.string cimport memcpy
 
-from krylith.core.buffer cimport Buffer
-from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport int_data
 from krylith.mat.ordering.gains cimport Entry
 from krylith.mat.ordering.hierarchy cimport Hierarchy, Level, label_components
-from krylith.mat.ordering.minimum_degree cimport minimum_degree, workspace_size
 from krylith.mat.ordering.separator cimport SEPARATOR, Separator, adopt, cost_of, refine, sweep
 
 import numpy as np
@@ -157,78 +154,3 @@ def dissect(graph, weights, order, int count):
         dissector.run(count)
     starts = np.flatnonzero(ends > 0)
     return starts, ends[starts]
-
-
-@cython.final
-cdef class _LeafOrderer:
-    cdef const int* starts
-    cdef const int* neighbours
-    cdef int* local         # a vertex's number in the leaf at hand or in its halo, else -1
-    cdef Buffer graph, workspace
-    cdef object locals
-
-    def __cinit__(self, graph):
-        self.starts, self.neighbours = int_data(graph.indptr), int_data(graph.indices)
-        self.locals = np.full(graph.size, -1, np.int32)
-        self.local = int_data(self.locals)
-        self.graph, self.workspace = Buffer(np.int32, 1), Buffer(np.int32, 1)
-
-    cdef int order(self, int* leaf, int size) except -1 nogil:
-        cdef Py_ssize_t entries = 0
-        cdef int i, k, u, used = 0, n = size
-        for i in range(size):
-            entries += self.starts[leaf[i] + 1] - self.starts[leaf[i]]
-        self.graph.reserve(4 * entries + 2 * <Py_ssize_t>size + 2, 0)
-        cdef int* vertices = <int*>self.graph.data
-        cdef int* starts = vertices + size + entries
-        cdef int* neighbours = starts + size + entries + 2
-        for i in range(size):
-            vertices[i], self.local[leaf[i]] = leaf[i], i
-        # A vertex of the halo lists only its neighbours in the leaf. It counts them in
-        # starts[number + 2], so that filling leaves its start in place.
-        starts[0] = 0
-        for i in range(size):
-            for k in range(self.starts[leaf[i]], self.starts[leaf[i] + 1]):
-                u = self.neighbours[k]
-                if self.local[u] < 0:
-                    vertices[n], self.local[u], starts[n + 2] = u, n, 0
-                    n += 1
-                u = self.local[u]
-                neighbours[used] = u
-                used += 1
-                if u >= size:
-                    starts[u + 2] += 1
-            starts[i + 1] = used
-        starts[size + 1] = used
-        for u in range(size, n):
-            starts[u + 2] += starts[u + 1]
-        for i in range(size):
-            for k in range(starts[i], starts[i + 1]):
-                if neighbours[k] >= size:
-                    neighbours[starts[neighbours[k] + 1]] = i
-                    starts[neighbours[k] + 1] += 1
-        self.workspace.reserve(workspace_size(n, starts[n]), 0)
-        minimum_degree(n, size, starts, neighbours, n, False, <int*>self.workspace.data, leaf)
-        for i in range(size):
-            leaf[i] = vertices[leaf[i]]
-        for i in range(n):
-            self.local[vertices[i]] = -1
-        return 0
-
-
-def order_leaves(graph, order, starts, ends):
-    """Sort each order[start:end] in place by minimum degree, counting its neighbours outside.
-
-    F. Pellegrini, J. Roman and P. Amestoy, Hybridizing nested dissection and halo approximate
-    minimum degree for efficient sparse matrix ordering, Concurrency Pract. Exper. 12 (2000).
-    """
-    cdef _LeafOrderer orderer = _LeafOrderer(graph)
-    cdef int* vertices = int_data(order)
-    cdef const int* first = int_data(starts)
-    cdef const int* last = int_data(ends)
-    cdef int leaf, leaves = len(starts)
-    with nogil:
-        for leaf in range(leaves):
-            if last[leaf] - first[leaf] > 1:
-                poll_signals()
-                orderer.order(vertices + first[leaf], last[leaf] - first[leaf])

@@ -13,7 +13,7 @@ from krylith.mat.ordering.adjacency import symmetric_adjacency
 class Graph(NamedTuple):
     """Vertex v has the neighbours indices[indptr[v]:indptr[v + 1]].
 
-    Both arrays are int32. Every edge is listed once from each end, and there are no loops.
+    Both arrays are of type INDEX. Every edge is listed once from each end, and there are no loops.
     The kernels rely on that and do not check it.
     """
 
@@ -28,6 +28,19 @@ class Graph(NamedTuple):
     @property
     def degrees(self) -> Array:
         return np.diff(self.indptr)
+
+
+class Elimination(NamedTuple):
+    """An order of a graph's vertices, and the shape of the Cholesky factor in that order."""
+
+    #: A postorder of the elimination tree.
+    order: Array
+    parents: Array
+    #: The entries in each column, with the diagonal.
+    counts: Array
+    entries: int
+    #: Additions and multiplications: the sum of the squared counts.
+    operations: float
 
 
 def graph_of(A: CSR) -> Graph:

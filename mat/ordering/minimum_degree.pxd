@@ -1,15 +1,16 @@
-# The ints of workspace that `minimum_degree` needs for n vertices and `entries` neighbours.
-cdef Py_ssize_t workspace_size(Py_ssize_t n, Py_ssize_t entries) except -1 nogil
+from krylith.core.indices cimport Index
+from krylith.mat.ordering.condensed cimport Weighted
+from krylith.mat.ordering.elimination cimport Outline
 
-# Order vertices 0 to free - 1 into `order`. The others, up to n - 1, are a halo: they count
-# in the degrees and are never eliminated. Vertices of a degree above `dense` go last.
-cdef int minimum_degree(
-    int n,
-    int free,
-    const int* starts,
-    const int* neighbours,
-    int dense,
-    bint exact,
-    int* workspace,
-    int* order,
+ctypedef struct Rules:
+    Index dense             # a vertex of more neighbours is left out, with the column -1
+    Index most_degree       # past this, the rest is taken to fill in; only without a halo
+    bint exact              # degrees, not approximate ones
+
+
+# Give vertices 0 to free - 1 their columns of `factor`, from `first` on, with the tree and the
+# counts among themselves. The other vertices are a halo: they count in the degrees and are
+# never eliminated. Returns the next column. quotient.pxd gives the size of `storage`.
+cdef Index minimum_degree(
+    const Weighted* g, Index free, Rules rules, Outline factor, Index first, Index* storage
 ) except -1 nogil

@@ -1,4 +1,6 @@
-from krylith.core.arrays import Array
-from krylith.mat.ordering.graph import Graph
+from krylith.mat.ordering.condensed import Condensed
+from krylith.mat.ordering.graph import Elimination
 
-def order_by_degree(graph: Graph, dense: int, exact: bool) -> Array: ...
+def eliminate_by_degree(
+    graph: Condensed, exact: bool = False, most_degree: int = ...
+) -> Elimination: ...

@@ -8,11 +8,12 @@ from krylith.core.arrays import Array
 from krylith.core.options import Options
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import permute
-from krylith.mat.ordering.amd import amd_order
-from krylith.mat.ordering.elimination import postordered_analysis
+from krylith.mat.ordering.condensed import Condensed
+from krylith.mat.ordering.elimination import eliminate_in_order
 from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.mat.ordering.matching import maximum_product_matching
-from krylith.mat.ordering.nd import nd_order
+from krylith.mat.ordering.minimum_degree import eliminate_by_degree as amd_order
+from krylith.mat.ordering.nd import eliminate_by_dissection
 
 #: Nested dissection is tried where amd leaves more operations than this for each vertex and
 #: each end of an edge. It then takes about as long as the operations that it tends to save.
@@ -34,12 +35,6 @@ class Prediction(NamedTuple):
     operations: float
 
 
-def _prediction(graph: Graph, ordering: str, order: Array) -> Prediction:
-    order, parents, counts = postordered_analysis(graph, order)
-    sizes = counts.astype(float)
-    return Prediction(ordering, order, parents, counts, int(sizes.sum()), (sizes * sizes).sum())
-
-
 def _is_mirrored(A: CSR) -> bool:
     return A.symmetry.is_hermitian or A.symmetry.is_symmetric
 
@@ -58,25 +53,30 @@ def predict(A: CSR) -> Prediction:
     if 2 * np.count_nonzero(A.diagonal()) < A.rows and not _is_mirrored(A):
         # An LU first moves a matching to the diagonal, which makes this another graph.
         A = matched(A, maximum_product_matching(A).rows)
-    graph = graph_of(A)
-    prediction = A.findings[_KEPT] = _prediction(graph, "amd", amd_order(graph))
+    prediction = Prediction("amd", *amd_order(Condensed(graph_of(A))))
+    A.findings[_KEPT] = prediction
     return prediction
+
+
+def analyse(graph: Graph, weight: float = 1, by_degree: Prediction | None = None) -> Prediction:
+    """The amd order, which may be known already; or nd's, where it pays and does better.
+
+    `weight` is the time of one predicted operation over that in a real supernodal Cholesky.
+    """
+    condensed = Condensed(graph)
+    best = by_degree or Prediction("amd", *amd_order(condensed))
+    if weight * best.operations > DISSECTION_COST * (graph.size + len(graph.indices)):
+        dissected = Prediction("nd", *eliminate_by_dissection(condensed))
+        best = min(best, dissected, key=lambda each: each.operations)
+    return best
 
 
 def choose_order(
     A: CSR, graph: Graph, ordering: str, options: Options, weight: float = 1
 ) -> Prediction:
-    """The named ordering; for "auto", amd, or nd where it is worth trying and does better.
-
-    `weight` is the time of one predicted operation over that in a real supernodal Cholesky.
-    """
+    """The named ordering, or for "auto" that of `analyse`."""
     kept = A.findings.pop(_KEPT, None)
     if ordering != "auto":
         component = options.instantiate("ordering", ordering)
-        return _prediction(graph, component.name, component.permutation(A))
-    best = kept or _prediction(graph, "amd", amd_order(graph))
-    weight *= 4 if A.is_complex else 1
-    if weight * best.operations > DISSECTION_COST * (graph.size + len(graph.indices)):
-        dissected = _prediction(graph, "nd", nd_order(graph))
-        best = min(best, dissected, key=lambda each: each.operations)
-    return best
+        return Prediction(component.name, *eliminate_in_order(graph, component.permutation(A)))
+    return analyse(graph, weight * (4 if A.is_complex else 1), kept)
