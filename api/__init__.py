@@ -38,6 +38,7 @@ _MODULES = {
     "krylith.mat.io": ("read", "write"),
     "krylith.mat.ordering.base": ("Ordering",),
     "krylith.pc.base": ("PC",),
+    "krylith.pc.multigrid.coarsening": ("Coarsening",),
     "krylith.ksp.base": ("KSP",),
     "krylith.solving.condition": ("condition",),
     "krylith.comparison": ("compare",),

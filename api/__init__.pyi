@@ -22,6 +22,7 @@ from krylith.mat.io import read as read
 from krylith.mat.io import write as write
 from krylith.mat.ordering.base import Ordering as Ordering
 from krylith.pc.base import PC as PC
+from krylith.pc.multigrid.coarsening import Coarsening as Coarsening
 from krylith.solving.condition import condition as condition
 from krylith.solving.distributed import distributed as distributed
 from krylith.solving.parts import matrix as matrix

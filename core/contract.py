@@ -6,7 +6,13 @@ import re
 from krylith.core.option import Option, declared_options
 
 #: Each group's public base class.
-GROUPS = {"ksp": "KSP", "pc": "PC", "mat": "Mat", "ordering": "Ordering"}
+GROUPS = {
+    "ksp": "KSP",
+    "pc": "PC",
+    "mat": "Mat",
+    "ordering": "Ordering",
+    "coarsening": "Coarsening",
+}
 
 #: The names of components and of options.
 NAME = re.compile(r"[a-z][a-z0-9_]*")

@@ -11,6 +11,7 @@ from krylith.core.options import GENERAL
 
 PAGE = Path(__file__).with_name("reference.md")
 TITLES = {"ksp": "Methods", "pc": "Preconditioners", "mat": "Formats", "ordering": "Orderings"}
+TITLES |= {"coarsening": "Coarsenings"}
 
 
 def table(options: Mapping[str, Option], stem: str) -> Iterator[str]:
@@ -38,7 +39,8 @@ def lines() -> Iterator[str]:
                 cls = registry.load(group, name)
                 declared = declared_options(cls).items()
                 own = {key: option for key, option in declared if option is not common.get(key)}
-                yield from (f"### `-{group} {name}`", "", summary(cls), "")
+                chooser = "pc_coarsening" if group == "coarsening" else group
+                yield from (f"### `-{chooser} {name}`", "", summary(cls), "")
                 yield from table(own, f"{group}_")
 
 

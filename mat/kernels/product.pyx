@@ -1,179 +1,60 @@
-"""Sparse sums and products, row by row on threads.
+"""Sparse products, row by row on threads.
 
 Gustavson, ACM Trans. Math. Software 4 (1978).
 """
 
 cimport cython
-from cpython.object cimport PyObject
-from cython.parallel cimport prange
+from libc.string cimport memcmp, memset
 
-from krylith.core.buffer cimport Buffer
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, real_part, scalar
-from krylith.core.signals cimport poll_signals
-from krylith.core.simd cimport prefetch
-from krylith.core.threads cimport part_start, threads_for
-from krylith.core.vector cimport int_data, long_data, scalar_data, typed_data
+from krylith.core.simd cimport Lanes, load, prefetch, spread, store, vectorized
+from krylith.core.vector cimport int_data, scalar_data
 from krylith.mat.csr cimport CSR
+from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, allocate
+from krylith.mat.kernels.rows cimport Rows, prefetch_row, zeroed
+from krylith.mat.kernels.sorting cimport sort_indices
 
 import numpy as np
 
-from krylith.core.errors import InputError, TooLargeError
-from krylith.mat.canonical import MAX_INDEX
+from krylith.core.arrays import INDEX
+from krylith.core.errors import InputError
 from krylith.mat.kernels.permutation import transpose
+from krylith.mat.kernels.rows import require_indexable
 from krylith.mat.structure import with_values
 
 cdef enum:
-    # The entries that a thread computes between two looks at the signals and the limit.
-    ROUND = 200000
     # How many rows before their use they are asked for.
     AHEAD = 8
+    # The most rows of one pattern that are computed together.
+    GROUP = 8
+
+# Up to GROUP sparse rows of one pattern. Column indices[s] has the values
+# values[GROUP s : GROUP (s + 1)], and slots[indices[s]] is s + 1. All else is zero.
+ctypedef struct Strip:
+    double* values
+    Index* slots
+    Index* indices
+    Py_ssize_t count
+
+# Rows `first` to `end` of a product of three, and of its first two factors.
+ctypedef struct Group:
+    Strip two, three
+    Py_ssize_t first, end
 
 
-cdef void _sort(int* items, Py_ssize_t count) noexcept nogil:
-    # Shell's method, which for the usual short row is one insertion sort.
-    cdef Py_ssize_t i, at, gap = 1
-    cdef int item
-    while 32 * gap < count:
-        gap = 3 * gap + 1
-    while gap:
-        for i in range(gap, count):
-            item, at = items[i], i
-            while at >= gap and items[at - gap] > item:
-                items[at] = items[at - gap]
-                at -= gap
-            items[at] = item
-        gap //= 3
-
-
-cdef inline void _drain(Sums row, Py_ssize_t count, scalar* out) noexcept nogil:
-    cdef scalar* values = <scalar*>row.values
-    cdef Py_ssize_t k, j
-    for k in range(count):
-        j = row.columns[k]
-        out[k] = values[j]
-        values[j] = 0
-        row.seen[j] = 0
-
-
-@cython.final
-cdef class _Share:
-    """The consecutive rows that one thread computes."""
-
-    cdef Py_ssize_t next_row, end, used
-    cdef Buffer indices, values
-    cdef Sums row, scratch
-    cdef list arrays
-
-    cdef Sums _sums(self, Py_ssize_t size, dtype):
-        values, seen = np.zeros(size + 1, dtype), np.zeros(size + 1, np.uint8)
-        columns = np.empty(size + 1, np.int32)
-        self.arrays += [values, seen, columns]
-        cdef unsigned char* flags = <unsigned char*>typed_data(seen, np.uint8)
-        return Sums(typed_data(values, dtype), flags, int_data(columns), 0)
-
-    cdef void advance(self, Rows matrix, int* lengths, bint ordered) noexcept nogil:
-        cdef Py_ssize_t count, i = self.next_row, used = self.used, stop = self.used + ROUND
-        cdef Sums row = self.row
-        while i < self.end and used < stop:
-            row.columns = <int*>self.indices.data + used
-            count = matrix.fill(i, &row, &self.scratch)
-            if ordered:
-                _sort(row.columns, count)
-            if matrix.is_complex:
-                _drain(row, count, <cdouble*>self.values.data + used)
-            else:
-                _drain(row, count, <double*>self.values.data + used)
-            lengths[i] = count
-            used += count
-            i += 1
-        self.next_row, self.used = i, used
-
-
-cdef class Rows:
-    """A matrix that is defined one row at a time."""
-
-    cdef Py_ssize_t fill(self, Py_ssize_t i, Sums* row, Sums* scratch) noexcept nogil:
-        return 0
-
-    def assemble(self, Py_ssize_t expected, limit=None, bint ordered=True):
-        """The CSR matrix, of about `expected` entries; None if it has more than `limit`."""
-        cdef int part, parts = threads_for(expected)
-        cdef Py_ssize_t total, room = ROUND + self.columns + 1
-        cdef _Share share
-        dtype = np.complex128 if self.is_complex else np.float64
-        shares, addresses = [], np.empty(parts, np.int64)
-        cdef long long* address = long_data(addresses)
-        for part in range(parts):
-            share = _Share()
-            share.next_row = part_start(self.rows, part, parts)
-            share.end = part_start(self.rows, part + 1, parts)
-            # The first share has room for all, since the others are appended to it.
-            total = room + (expected // parts if part else expected)
-            share.indices, share.values = Buffer(np.int32, total), Buffer(dtype, total)
-            share.arrays = []
-            share.row = share._sums(self.columns, dtype)
-            share.scratch = share._sums(self.scratch_columns, dtype)
-            shares.append(share)
-            address[part] = <Py_ssize_t><PyObject*>share
-        indptr = np.zeros(self.rows + 1, np.int32)
-        cdef int* lengths = int_data(indptr) + 1
-        cdef bint unfinished = True
-        while unfinished:
-            poll_signals()
-            for share in shares:
-                share.indices.reserve(share.used + room, share.used)
-                share.values.reserve(share.used + room, share.used)
-            for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-                (<_Share><PyObject*><Py_ssize_t>address[part]).advance(self, lengths, ordered)
-            total, unfinished = 0, False
-            for share in shares:
-                total += share.used
-                unfinished |= share.next_row < share.end
-            if limit is not None and total > limit:
-                return None
-            _require_indexable(total)
-        _accumulate(lengths, self.rows)
-        indices, values = _joined(shares, total)
-        return CSR.wrap(indptr, indices, values, (self.rows, self.columns))
-
-
-cdef tuple _joined(list shares, Py_ssize_t total):
-    cdef _Share share, first = shares[0]
-    cdef Py_ssize_t at = first.used
-    first.indices.reserve(total, at)
-    first.values.reserve(total, at)
-    for share in shares[1:]:
-        first.indices.array[at : at + share.used] = share.indices.array[: share.used]
-        first.values.array[at : at + share.used] = share.values.array[: share.used]
-        at += share.used
-    return first.indices.release(total), first.values.release(total)
-
-
-cdef void _accumulate(int* counts, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef int total = 0
-    for i in range(size):
-        total += counts[i]
-        counts[i] = total
-
-
-cdef _require_indexable(Py_ssize_t entries):
-    if entries > MAX_INDEX:
-        raise TooLargeError(f"A sparse product has more than {MAX_INDEX:,} entries.")
-
-
-cdef inline void _add_row(Sums* row, CSR A, Py_ssize_t i, scalar weight) noexcept nogil:
-    cdef const int* columns = A.column_indices
+cdef inline void _add_row(Accumulator* row, CSR A, Py_ssize_t i, scalar weight) noexcept nogil:
+    cdef const Index* columns = A.column_indices
     cdef const scalar* values = <const scalar*>A.values
     cdef Py_ssize_t k
     for k in range(A.starts[i], A.starts[i + 1]):
-        add_to(row, columns[k], weight * values[k])
+        add_entry(row, columns[k], weight * values[k])
 
 
 cdef inline Py_ssize_t _product_row(
-    Sums row, CSR A, const scalar* values, CSR B, Py_ssize_t i
+    Accumulator row, CSR A, const scalar* values, CSR B, Py_ssize_t i
 ) noexcept nogil:
-    cdef const int* columns = A.column_indices
+    cdef const Index* columns = A.column_indices
     cdef Py_ssize_t k, last = A.starts[A.rows] - 1
     for k in range(A.starts[i], A.starts[i + 1]):
         prefetch(B.starts + columns[min(k + 2 * AHEAD, last)])
@@ -183,27 +64,26 @@ cdef inline Py_ssize_t _product_row(
 
 
 cdef inline Py_ssize_t _times(
-    Sums row, Sums left, Py_ssize_t count, CSR P, const scalar* values, int last
+    Accumulator row, Accumulator left, Py_ssize_t count, CSR P, const scalar* values, Index last
 ) noexcept nogil:
     """The columns up to `last` of the row `left` times P. It empties `left`."""
-    cdef const int* starts = P.starts
-    cdef const int* columns = P.column_indices
+    cdef const Index* starts = P.starts
+    cdef const Index* columns = P.column_indices
     cdef Py_ssize_t at, j, k
     cdef scalar weight
     for at in range(count):
-        prefetch_row(P, starts[left.columns[min(at + AHEAD, count - 1)]], sizeof(scalar))
-        j = left.columns[at]
+        prefetch_row(P, starts[left.indices[min(at + AHEAD, count - 1)]], sizeof(scalar))
+        j = left.indices[at]
         weight = (<scalar*>left.values)[j]
         (<scalar*>left.values)[j] = 0
         left.seen[j] = 0
         for k in range(starts[j], starts[j + 1]):
             if columns[k] > last:
                 break
-            add_to(&row, columns[k], weight * values[k])
+            add_entry(&row, columns[k], weight * values[k])
     return row.count
 
 
-@cython.final
 cdef class _Product(Rows):
     """A B, or A B C, or the lower triangle of that. No row of A B is kept."""
 
@@ -212,17 +92,17 @@ cdef class _Product(Rows):
 
     def __init__(self, CSR A not None, CSR B not None, CSR C=None, bint lower=False):
         last = B if C is None else C
-        if A.columns != B.rows or (C is not None and B.columns != C.rows):
-            raise InputError("The shapes of the factors of a product do not match.")
-        if not A.is_complex == B.is_complex == last.is_complex:
-            raise InputError("The factors of a product must have one scalar type.")
         self.A, self.B, self.C, self.lower = A, B, C, lower
         self.rows, self.columns, self.is_complex = A.rows, last.columns, A.is_complex
-        self.scratch_columns = 0 if C is None else B.columns
 
-    cdef Py_ssize_t fill(self, Py_ssize_t i, Sums* row, Sums* scratch) noexcept nogil:
-        cdef Sums* first = row if self.C is None else scratch
-        cdef int last = i if self.lower else self.columns
+    cdef void* new_scratch(self, list arrays) except? NULL:
+        cdef Accumulator* first = <Accumulator*>zeroed(arrays, 1, sizeof(Accumulator))
+        arrays.append(allocate(first, 0 if self.C is None else self.B.columns, self.A.dtype))
+        return first
+
+    cdef Py_ssize_t fill(self, Py_ssize_t i, Accumulator* row, void* scratch) noexcept nogil:
+        cdef Accumulator* first = row if self.C is None else <Accumulator*>scratch
+        cdef Index last = i if self.lower else self.columns
         cdef Py_ssize_t count
         if self.is_complex:
             count = _product_row(first[0], self.A, <const cdouble*>self.A.values, self.B, i)
@@ -235,6 +115,124 @@ cdef class _Product(Rows):
         return _times(row[0], first[0], count, self.C, <const double*>self.C.values, last)
 
 
+cdef inline void _add_to_strip(
+    Strip* target, const double* weights, const Index* columns, const double* values,
+    Py_ssize_t count, Index last,
+) noexcept nogil:
+    """Add a sparse row, up to column `last`, times a weight for each row of the strip."""
+    cdef Strip strip = target[0]
+    cdef Py_ssize_t k, j, slot
+    cdef double* sums
+    cdef Lanes low = load(weights), high = load(weights + 4)
+    for k in range(count):
+        j = columns[k]
+        if j > last:
+            break
+        slot, strip.indices[strip.count] = strip.slots[j], j
+        strip.count += slot == 0
+        strip.slots[j] = slot = slot + strip.count * (slot == 0)
+        sums = strip.values + GROUP * (slot - 1)
+        store(sums, load(sums) + low * spread(values[k]))
+        store(sums + 4, load(sums + 4) + high * spread(values[k]))
+    target.count = strip.count
+
+
+cdef inline void _add_rows_to_strip(
+    Strip* target, Strip* weights, const Index* starts, const Index* columns, const double* values,
+    Index last,
+) noexcept nogil:
+    cdef Py_ssize_t at, k
+    for at in range(weights.count):
+        k = starts[weights.indices[min(at + AHEAD // 2, weights.count - 1)]]
+        prefetch(columns + k)
+        prefetch(values + k)
+        k = starts[weights.indices[at]]
+        _add_to_strip(
+            target, weights.values + GROUP * at, columns + k, values + k,
+            starts[weights.indices[at] + 1] - k, last,
+        )
+
+
+cdef void _multiply_strip(Strip* left, CSR B, Strip* product, Index last) noexcept nogil:
+    """The columns up to `last` of left times B. It empties `left`."""
+    cdef const Index* starts = B.starts
+    cdef const Index* columns = B.column_indices
+    cdef const double* values = <const double*>B.values
+    vectorized(_add_rows_to_strip, product, left, starts, columns, values, last)
+    _empty(left)
+
+
+cdef void _empty(Strip* strip) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(strip.count):
+        strip.slots[strip.indices[at]] = 0
+    memset(strip.values, 0, strip.count * GROUP * sizeof(double))
+    strip.count = 0
+
+
+cdef Py_ssize_t _group_end(CSR A, Py_ssize_t first) noexcept nogil:
+    """Where the rows that have the pattern of this one end."""
+    cdef const Index* pattern = A.column_indices + A.starts[first]
+    cdef Py_ssize_t end = first + 1, count = A.starts[first + 1] - A.starts[first]
+    while end < min(first + GROUP, A.rows) and A.starts[end + 1] - A.starts[end] == count:
+        if memcmp(pattern, A.column_indices + A.starts[end], count * sizeof(Index)):
+            break
+        end += 1
+    return end
+
+
+cdef bint _has_groups(CSR A) noexcept:
+    """Whether a real matrix begins with rows that share their patterns in threes, or more."""
+    cdef Py_ssize_t row = 0, groups = 0
+    while row < min(A.rows, 1000):
+        row, groups = _group_end(A, row), groups + 1
+    return not A.is_complex and 2 * row > 5 * groups
+
+
+@cython.final
+cdef class _Grouped(_Product):
+    """A B C, where rows of A that have one pattern share all the work on indices."""
+
+    cdef void* new_scratch(self, list arrays) except? NULL:
+        cdef Group* group = <Group*>zeroed(arrays, 1, sizeof(Group))
+        cdef Py_ssize_t size = max(self.A.columns, self.B.columns, self.columns) + 1
+        cdef Strip* strip
+        for second in range(2):
+            strip = &group.three if second else &group.two
+            strip.values = <double*>zeroed(arrays, GROUP * size, sizeof(double))
+            strip.slots = <Index*>zeroed(arrays, size, sizeof(Index))
+            strip.indices = <Index*>zeroed(arrays, size, sizeof(Index))
+        return group
+
+    cdef void _compute(self, Group* group, Py_ssize_t first) noexcept nogil:
+        cdef const double* values = <const double*>self.A.values
+        cdef Strip* own = &group.three
+        cdef Py_ssize_t i, k, start = self.A.starts[first]
+        group.first, group.end = first, _group_end(self.A, first)
+        _empty(own)
+        own.count = self.A.starts[first + 1] - start
+        for k in range(own.count):
+            own.indices[k] = self.A.column_indices[start + k]
+            for i in range(group.end - first):
+                own.values[GROUP * k + i] = values[start + i * own.count + k]
+        _multiply_strip(own, self.B, &group.two, self.B.columns)
+        _multiply_strip(&group.two, self.C, own, group.end - 1 if self.lower else self.columns)
+        sort_indices(own.indices, own.count)
+
+    cdef Py_ssize_t fill(self, Py_ssize_t i, Accumulator* row, void* scratch) noexcept nogil:
+        cdef Group* group = <Group*>scratch
+        cdef Strip* strip = &group.three
+        cdef Accumulator sums = row[0]
+        cdef Py_ssize_t at, j
+        if i >= group.end:
+            self._compute(group, i)
+        for at in range(strip.count):
+            j = strip.indices[at]
+            if j <= i or not self.lower:
+                add_entry(&sums, j, strip.values[GROUP * (strip.slots[j] - 1) + i - group.first])
+        return sums.count
+
+
 @cython.final
 cdef class _Padded(Rows):
     """A, with a stored zero wherever only B has an entry."""
@@ -245,8 +243,8 @@ cdef class _Padded(Rows):
         self.A, self.B = A, B
         self.rows, self.columns, self.is_complex = A.rows, A.columns, A.is_complex
 
-    cdef Py_ssize_t fill(self, Py_ssize_t i, Sums* row, Sums* scratch) noexcept nogil:
-        cdef Sums sums = row[0]
+    cdef Py_ssize_t fill(self, Py_ssize_t i, Accumulator* row, void* scratch) noexcept nogil:
+        cdef Accumulator sums = row[0]
         if self.is_complex:
             _add_row[cdouble](&sums, self.A, i, 1)
             _add_row[cdouble](&sums, self.B, i, 0)
@@ -256,7 +254,9 @@ cdef class _Padded(Rows):
         return sums.count
 
 
-cdef void _reflect(CSR L, int* starts, int* indices, scalar* data) noexcept nogil:
+cdef void _reflect(
+    CSR L, bint hermitian, Index* starts, Index* indices, scalar* data
+) noexcept nogil:
     # starts[i + 1] is the cursor of row i, and so ends as the start of the next.
     cdef const scalar* values = <const scalar*>L.values
     cdef Py_ssize_t i, j, k, at
@@ -265,40 +265,51 @@ cdef void _reflect(CSR L, int* starts, int* indices, scalar* data) noexcept nogi
         for k in range(L.starts[i], L.starts[i + 1]):
             j = L.column_indices[k]
             starts[j + 2] += j < i
-    _accumulate(starts, L.rows + 2)
+    for i in range(L.rows + 1):
+        starts[i + 1] += starts[i]
     for i in range(L.rows):
         for k in range(L.starts[i], L.starts[i + 1]):
             j, at = L.column_indices[k], starts[i + 1]
             starts[i + 1] = at + 1
             indices[at] = j
             if j == i:
-                data[at] = real_part(values[k])
+                data[at] = real_part(values[k]) if hermitian else values[k]
                 continue
             data[at] = values[k]
             at = starts[j + 1]
             starts[j + 1] = at + 1
-            indices[at], data[at] = i, conjugate(values[k])
+            indices[at], data[at] = i, conjugate(values[k]) if hermitian else values[k]
 
 
-cdef CSR _hermitian_from_lower(CSR L):
-    _require_indexable(2 * L.nnz)
-    indptr = np.zeros(L.rows + 2, np.int32)
-    indices, data = np.empty(2 * L.nnz, np.int32), np.empty(2 * L.nnz, L.dtype)
-    cdef int* starts = int_data(indptr)
-    cdef int* index = int_data(indices)
+def from_lower(CSR L not None, bint hermitian=True):
+    """The Hermitian matrix with this lower triangle; or else the symmetric one."""
+    require_indexable(2 * L.nnz)
+    indptr = np.zeros(L.rows + 2, INDEX)
+    indices, data = np.empty(2 * L.nnz, INDEX), np.empty(2 * L.nnz, L.dtype)
+    cdef Index* starts = int_data(indptr)
+    cdef Index* index = int_data(indices)
     cdef void* values = scalar_data(data, L.is_complex)
     with nogil:
         if L.is_complex:
-            _reflect(L, starts, index, <cdouble*>values)
+            _reflect(L, hermitian, starts, index, <cdouble*>values)
         else:
-            _reflect(L, starts, index, <double*>values)
+            _reflect(L, hermitian, starts, index, <double*>values)
     total = starts[L.rows]
     return CSR.wrap(indptr[: L.rows + 1], indices[:total], data[:total], L.shape)
 
 
+def _conforming(*factors):
+    """The factors of a product, in one scalar type."""
+    for left, right in zip(factors, factors[1:]):
+        if left.columns != right.rows:
+            raise InputError(f"A product has factors of the shapes {left.shape} and {right.shape}.")
+    dtype = np.result_type(*[each.dtype for each in factors])
+    return [with_values(each, each.data.astype(dtype, copy=False)) for each in factors]
+
+
 def multiply(A, B):
-    """The product A B of two CSR matrices of one scalar type."""
-    return _Product(A, B).assemble(A.nnz + B.nnz)
+    """The product A B of two CSR matrices. Entries that cancel are kept, as zeros."""
+    return _Product(*_conforming(A, B)).assemble(A.nnz + B.nnz)
 
 
 def galerkin(R, A, P, hermitian=False, limit=None):
@@ -306,11 +317,12 @@ def galerkin(R, A, P, hermitian=False, limit=None):
 
     With `hermitian`, the caller vouches that the result is, and half of it is computed.
     """
-    product = _Product(R, A, P, hermitian)
+    R, A, P = _conforming(R, A, P)
+    product = (_Grouped if _has_groups(R) else _Product)(R, A, P, hermitian)
     if not hermitian:
         return product.assemble(A.nnz, limit)
     lower = product.assemble(A.nnz // 2, None if limit is None else limit // 2)
-    return None if lower is None else _hermitian_from_lower(lower)
+    return None if lower is None else from_lower(lower)
 
 
 def with_transpose(A):

@@ -1,3 +1,6 @@
-"""Algebraic multigrid and multilevel block factorization."""
+"""Multigrid, and multilevel block factorization."""
 
-COMPONENTS = {"pc": {"amg": "amg:AMG", "amli": "amli:AMLI"}}
+COMPONENTS = {
+    "pc": {"amg": "amg:AMG", "amli": "amli:AMLI"},
+    "coarsening": {"pairwise": "pairwise:Pairwise", "smoothed": "smoothed:Smoothed"},
+}

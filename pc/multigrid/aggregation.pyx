@@ -1,6 +1,6 @@
 """Strength of connection, and the grouping of unknowns into aggregates.
 
-These steps read a real `graph`: a matrix whose entry (i, j) ties i to j where its sign is
+These steps read a real `graph`: a matrix whose entry (i, j) connects i to j where its sign is
 opposite to that of the diagonal. An array of `aggregates` gives the aggregate of each row,
 or -1 for a row that is left to the smoother.
 """
@@ -9,14 +9,18 @@ cimport cython
 from cython.parallel cimport prange
 from libc.math cimport copysign, fabs, sqrt
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, magnitude, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport double_data, int_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.mat.kernels.product cimport Rows, Sums, add_to, prefetch_row
+from krylith.mat.kernels.accumulator cimport Accumulator, add_entry
+from krylith.mat.kernels.rows cimport Rows, prefetch_row
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 cdef enum:
     LEFT_OUT = -1
@@ -33,22 +37,22 @@ cdef enum:
 
 # A later neighbour must beat an earlier one by this factor, which keeps aggregates regular.
 cdef double CLEARLY = 1.1
-# A row with one tie above this share of its weight can do no better than to follow it.
+# A row with one link above this share of its weight can do no better than to follow it.
 cdef double DEPENDENT = 0.5
 
 
-cdef inline double _strongest_tie(
+cdef inline double _strongest(
     CSR graph, Py_ssize_t i, double diagonal, double dominance
 ) noexcept nogil:
-    """The strongest tie of row i; 0 if the diagonal outweighs the rest `dominance` times."""
+    """The strongest link of row i; 0 if the diagonal outweighs the rest `dominance` times."""
     cdef const double* values = <const double*>graph.values
-    cdef double tie, sign = -copysign(1, diagonal), largest = 0, total = 0
+    cdef double pull, sign = -copysign(1, diagonal), largest = 0, total = 0
     cdef Py_ssize_t k
     prefetch_row(graph, graph.starts[i] + AHEAD, sizeof(double))
     for k in range(graph.starts[i], graph.starts[i + 1]):
-        tie = sign * values[k]
-        largest = tie if tie > largest else largest
-        total += fabs(tie)
+        pull = sign * values[k]
+        largest = pull if pull > largest else largest
+        total += fabs(pull)
     return largest if fabs(diagonal) < dominance * (total - fabs(diagonal)) else 0
 
 
@@ -56,19 +60,19 @@ cdef inline void _classify(
     CSR graph, Py_ssize_t i, double diagonal, const double* bar, unsigned char* kinds
 ) noexcept nogil:
     cdef const double* values = <const double*>graph.values
-    cdef const int* columns = graph.column_indices
-    cdef double tie, sign = -copysign(1, diagonal), own = bar[i]
+    cdef const Index* columns = graph.column_indices
+    cdef double pull, sign = -copysign(1, diagonal), own = bar[i]
     cdef Py_ssize_t k
     prefetch_row(graph, graph.starts[i] + AHEAD, sizeof(double))
     for k in range(graph.starts[i], graph.starts[i + 1]):
-        tie = sign * values[k]
-        kinds[k] = (tie > own) + ((tie > own) & (tie > bar[columns[k]]))
+        pull = sign * values[k]
+        kinds[k] = (pull > own) + ((pull > own) & (pull > bar[columns[k]]))
 
 
 def strength(CSR graph not None, diagonal, double threshold, double dominance):
     """For each entry, whether it is weak (0), strong for its row (1), or for its column too (2).
 
-    A strong tie exceeds `threshold` times the strongest of the row. A row whose diagonal
+    A strong link exceeds `threshold` times the strongest of the row. A row whose diagonal
     outweighs the rest `dominance` times has none.
     """
     bars, result = np.empty(graph.rows), np.empty(graph.nnz, np.uint8)
@@ -79,7 +83,7 @@ def strength(CSR graph not None, diagonal, double threshold, double dominance):
     cdef double largest, never = np.inf
     cdef Py_ssize_t i
     for i in prange(graph.rows, nogil=True, num_threads=threads, schedule="static"):
-        largest = _strongest_tie(graph, i, d[i], dominance)
+        largest = _strongest(graph, i, d[i], dominance)
         bar[i] = threshold * largest if largest else never
     for i in prange(graph.rows, nogil=True, num_threads=threads, schedule="static"):
         _classify(graph, i, d[i], bar, kinds)
@@ -87,20 +91,20 @@ def strength(CSR graph not None, diagonal, double threshold, double dominance):
 
 
 cdef inline bint _is_root(
-    CSR graph, Py_ssize_t i, const unsigned char* kinds, const int* owner
+    CSR graph, Py_ssize_t i, const unsigned char* kinds, const Index* owner
 ) noexcept nogil:
-    cdef bint tied = False
+    cdef bint linked = False
     cdef Py_ssize_t k
     for k in range(graph.starts[i], graph.starts[i + 1]):
         if kinds[k] == MUTUAL:
             if owner[graph.column_indices[k]] != FREE:
                 return False
-            tied = True
-    return tied
+            linked = True
+    return linked
 
 
 cdef inline void _gather(
-    CSR graph, Py_ssize_t i, const unsigned char* kinds, int* owner, int aggregate
+    CSR graph, Py_ssize_t i, const unsigned char* kinds, Index* owner, Index aggregate
 ) noexcept nogil:
     cdef Py_ssize_t k
     owner[i] = aggregate
@@ -109,12 +113,12 @@ cdef inline void _gather(
             owner[graph.column_indices[k]] = aggregate
 
 
-cdef inline int _nearest_aggregate(
-    CSR graph, Py_ssize_t i, const unsigned char* kinds, const int* owner
+cdef inline Index _nearest_aggregate(
+    CSR graph, Py_ssize_t i, const unsigned char* kinds, const Index* owner
 ) noexcept nogil:
-    """That of the strongest neighbour with one; else FREE, or LEFT_OUT if there are no ties."""
+    """That of the strongest neighbour with one; else FREE, or LEFT_OUT if there are no links."""
     cdef const double* values = <const double*>graph.values
-    cdef int other, best = LEFT_OUT
+    cdef Index other, best = LEFT_OUT
     cdef double largest = 0
     cdef Py_ssize_t k
     for k in range(graph.starts[i], graph.starts[i + 1]):
@@ -132,10 +136,10 @@ def neighbourhoods(CSR graph not None, strong):
 
     Vaněk, Mandel and Brezina, Computing 56 (1996).
     """
-    aggregates = np.full(graph.rows, FREE, np.int32)
+    aggregates = np.full(graph.rows, FREE, INDEX)
     cdef const unsigned char* kinds = <unsigned char*>typed_data(strong, np.uint8)
-    cdef int* owner = int_data(aggregates)
-    cdef int nearest, count = 0
+    cdef Index* owner = int_data(aggregates)
+    cdef Index nearest, count = 0
     cdef Py_ssize_t i
     with nogil:
         for i in range(graph.rows):
@@ -164,12 +168,12 @@ def neighbourhoods(CSR graph not None, strong):
 
 
 cdef inline Py_ssize_t _partner(
-    CSR graph, Py_ssize_t i, const double* lightness, const int* owner,
+    CSR graph, Py_ssize_t i, const double* lightness, const Index* owner,
     double threshold, double floor,
 ) noexcept nogil:
     """The free neighbour that makes the best pair with i, if it is nearly the best of all.
 
-    A pair is good where its tie is strong beside the harmonic mean of its two weights. Failing
+    A pair is good where its link is strong beside the harmonic mean of its two weights. Failing
     that, the neighbour on which i depends, free or not; or -1.
     """
     cdef const double* values = <const double*>graph.values
@@ -190,27 +194,27 @@ cdef inline Py_ssize_t _partner(
 
 
 def pairs(CSR graph not None, weights, double threshold, double dominance, double floor=0):
-    """Aggregates of two strongly tied rows, and their number.
+    """Aggregates of two strongly connected rows, and their number.
 
     `weights` are the diagonal entries, summed over what each row stands for. A row that
     finds no partner stays alone, unless it depends on one neighbour, whose pair it joins.
-    With a `dominance` other than 0, rows are left out as in `strength`. No tie of a pair is
+    With a `dominance` other than 0, rows are left out as in `strength`. No link of a pair is
     under `floor` times the product of its two weights over their sum.
 
     Notay, Electron. Trans. Numer. Anal. 37 (2010), and SIAM J. Sci. Comput. 34 (2012).
     """
-    aggregates = np.full(graph.rows, FREE, np.int32)
+    aggregates = np.full(graph.rows, FREE, INDEX)
     with np.errstate(all="ignore"):
         reciprocals = 1 / weights
     cdef const double* weight = double_data(weights)
     cdef const double* lightness = double_data(reciprocals)
-    cdef int* owner = int_data(aggregates)
+    cdef Index* owner = int_data(aggregates)
     cdef int count = 0, threads = threads_for(graph.nnz)
     cdef Py_ssize_t i, j
     with nogil:
         if dominance:
             for i in prange(graph.rows, num_threads=threads, schedule="static"):
-                if _strongest_tie(graph, i, weight[i], dominance) == 0:
+                if _strongest(graph, i, weight[i], dominance) == 0:
                     owner[i] = LEFT_OUT
         poll_signals()
         for i in range(graph.rows):
@@ -231,10 +235,10 @@ def pairs(CSR graph not None, weights, double threshold, double dominance, doubl
 
 def members(aggregates, Py_ssize_t count):
     """`starts` and `rows`: aggregate a consists of rows[starts[a]:starts[a + 1]], in order."""
-    indptr, rows = np.zeros(count + 2, np.int32), np.empty(len(aggregates), np.int32)
-    cdef const int* owner = int_data(aggregates)
-    cdef int* starts = int_data(indptr)
-    cdef int* row = int_data(rows)
+    indptr, rows = np.zeros(count + 2, INDEX), np.empty(len(aggregates), INDEX)
+    cdef const Index* owner = int_data(aggregates)
+    cdef Index* starts = int_data(indptr)
+    cdef Index* row = int_data(rows)
     cdef Py_ssize_t i, size = len(aggregates)
     with nogil:
         for i in range(size):
@@ -249,15 +253,15 @@ def members(aggregates, Py_ssize_t count):
 
 
 cdef inline Py_ssize_t _merge(
-    _Merged merged, Py_ssize_t a, Sums row, const scalar* values
+    _Merged merged, Py_ssize_t a, Accumulator row, const scalar* values
 ) noexcept nogil:
-    cdef const int* starts = merged.A.starts
-    cdef const int* columns = merged.A.column_indices
-    cdef const int* owner = merged.owner
+    cdef const Index* starts = merged.A.starts
+    cdef const Index* columns = merged.A.column_indices
+    cdef const Index* owner = merged.owner
     cdef bint norms = merged.norms
     cdef Py_ssize_t at, i, k
     cdef double size
-    cdef int other
+    cdef Index other
     for at in range(merged.starts[a], merged.starts[a + 1]):
         i = merged.member[at]
         prefetch_row(merged.A, starts[i] + AHEAD, sizeof(scalar))
@@ -267,12 +271,12 @@ cdef inline Py_ssize_t _merge(
                 continue
             if norms:
                 size = magnitude(values[k]) * merged.scale[i] * merged.scale[columns[k]]
-                add_to(&row, other, size * size)
+                add_entry(&row, other, size * size)
             else:
-                add_to(&row, other, values[k])
+                add_entry(&row, other, values[k])
     if norms:
         for at in range(row.count):
-            other = row.columns[at]
+            other = row.indices[at]
             size = sqrt((<double*>row.values)[other])
             (<double*>row.values)[other] = size if other == a else -size
     return row.count
@@ -283,9 +287,9 @@ cdef class _Merged(Rows):
     """One entry for each pair of aggregates: the sum of their block, or its scaled norm."""
 
     cdef CSR A
-    cdef const int* owner
-    cdef const int* starts
-    cdef const int* member
+    cdef const Index* owner
+    cdef const Index* starts
+    cdef const Index* member
     cdef const double* scale
     cdef bint norms
     cdef tuple arrays
@@ -298,7 +302,7 @@ cdef class _Merged(Rows):
         self.rows = self.columns = P.columns
         self.is_complex = A.is_complex and not self.norms
 
-    cdef Py_ssize_t fill(self, Py_ssize_t i, Sums* row, Sums* scratch) noexcept nogil:
+    cdef Py_ssize_t fill(self, Py_ssize_t i, Accumulator* row, void* scratch) noexcept nogil:
         if self.A.is_complex:
             return _merge(self, i, row[0], <const cdouble*>self.A.values)
         return _merge(self, i, row[0], <const double*>self.A.values)

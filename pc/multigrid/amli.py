@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.pc.base import Inverse
 from krylith.pc.multigrid.aggregation import merged
-from krylith.pc.multigrid.coarsening import Step, pairwise_step
 from krylith.pc.multigrid.cycle import (
     Correction,
     Krylov,
@@ -16,8 +15,9 @@ from krylith.pc.multigrid.cycle import (
     Smoother,
     SolverSmoother,
 )
-from krylith.pc.multigrid.grid import Grid
+from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.hierarchy import AFFORDABLE, Hierarchy
+from krylith.pc.multigrid.pairwise import pairwise_transfers
 from krylith.pc.multigrid.spectrum import ritz_values
 from krylith.pc.multigrid.transfer import Spreading, Summing
 
@@ -57,33 +57,33 @@ class AMLI(Hierarchy):
     )
     degree = Option(2, "Steps of that iteration; 1 gives a V-cycle.", minimum=1, maximum=8)
     threshold = Option(
-        0.45, "A pair's tie exceeds this share of its row's strongest.", minimum=0, below=1
+        0.45, "A pair's connection exceeds this share of its row's strongest.", minimum=0, below=1
     )
 
     def setup(self, A: Mat) -> None:
-        finest = self.start(A)
-        grids, steps = self.descend(finest, "fine_")
+        *steps, last = self.descend(self.start(A), "fine_")
         repeats = self.repetitions(self.degree, [AFFORDABLE * self.degree / 2] * len(steps))
-        inverse = self.last_level(grids.pop(), len(steps))
+        coarse = last.grid
+        inverse = self.last_level(coarse, len(steps))
         while steps:
-            grid, step, depth = grids.pop(), steps.pop(), len(steps)
+            step, depth = steps.pop(), len(steps)
             if depth + 2 < len(self.level_sizes):
                 degree = self.degree if repeats[depth] else 1
-                inverse = self._stabilized(step.coarse, inverse, degree, depth + 1)
-            schur = Correction(step.P, inverse, step.R, _SCHUR_SCALE)
-            inverse = Level(grid.A, self._elimination(grid, step, depth), schur)
+                inverse = self._stabilized(coarse, inverse, degree, depth + 1)
+            coarse, P = step.grid, step.transfers.P
+            schur = Correction(P, inverse, Summing(P), _SCHUR_SCALE)
+            inverse = Level(coarse.A, self._elimination(coarse, P, depth), schur)
         self.top = inverse
 
-    def coarsen(self, grid: Grid) -> Step | None:
-        return pairwise_step(grid, self.threshold, passes=2)
+    def coarsen(self, grid: Grid, depth: int) -> Transfers | None:
+        return pairwise_transfers(grid, self.threshold, passes=2)
 
-    def _elimination(self, grid: Grid, step: Step, depth: int) -> Smoother:
+    def _elimination(self, grid: Grid, P: Spreading, depth: int) -> Smoother:
         """The solves with the fine block, which make the two triangular factors."""
-        assert isinstance(step.P, Spreading)
         fine = np.ones(grid.A.rows, bool)
-        fine[_heaviest_members(step.P, np.abs(grid.diagonal))] = False
-        numbers = np.where(fine, np.cumsum(fine, dtype=np.int32) - 1, -1)
-        injection = Spreading(numbers, grid.A.rows - step.P.columns, grid.A.is_complex)
+        fine[_heaviest_members(P, np.abs(grid.diagonal))] = False
+        numbers = np.where(fine, np.cumsum(fine, dtype=INDEX) - 1, -1)
+        injection = Spreading(numbers, grid.A.rows - P.columns, grid.A.is_complex)
         solver = self.nested_solver("fine_", merged(grid.A, injection), depth, pc="ssor")
         damping, adjoint = 1.0, False
         if self.configures("fine_"):

@@ -1,11 +1,13 @@
 """The multigrid cycle, as approximate inverses that nest.
 
 A `Level` smooths and calls on an inverse of the next matrix. That is the next `Level` in a
-V-cycle; a `Polynomial` or `Krylov` iteration around it makes the other cycles.
+V-cycle; a `Polynomial` or `Krylov` iteration around it makes the other cycles. All
+work on blocks of vectors, of which a single vector is the narrowest.
 """
 
 cimport cython
 
+from krylith.core.block cimport flattened
 from krylith.core.scalars cimport is_finite
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, Vectors, as_vec
@@ -17,35 +19,71 @@ import numpy as np
 from krylith.core.errors import InputError
 
 
-cdef inline int _apply(Inverse inverse, Vec r, Vec z, bint transposed) except -1 nogil:
-    return inverse.c_apply_transpose(r, z) if transposed else inverse.c_apply(r, z)
+cdef inline Block _single(Vec x) noexcept nogil:
+    return Block(x.data, x.size, 1, x.is_complex, x.owner)
 
 
-cdef inline int _multiply(Mat A, Vec x, Vec y, bint transposed) except -1 nogil:
-    return A.c_multiply_transpose(x, y) if transposed else A.c_multiply(x, y)
+cdef int _apply(Inverse inverse, Block r, Block z, bint transposed) except -1 nogil:
+    if r.width > 1:
+        return inverse.c_apply_block(r, z, transposed)
+    if transposed:
+        return inverse.c_apply_transpose(flattened(r), flattened(z))
+    return inverse.c_apply(flattened(r), flattened(z))
 
 
-cdef int _residual(Mat A, Vec b, Vec x, Vec r, bint transposed) except -1 nogil:
-    if not transposed:
-        return A.c_residual(b, x, r)
-    A.c_multiply_transpose(x, r)
-    A.space.aypx(r, -1, b)
+cdef int _multiply(Mat A, Block x, Block y, bint transposed) except -1 nogil:
+    if x.width > 1:
+        return A.c_multiply_block(x, y, transposed)
+    if transposed:
+        return A.c_multiply_transpose(flattened(x), flattened(y))
+    return A.c_multiply(flattened(x), flattened(y))
+
+
+cdef int _residual(Mat A, Block b, Block x, Block r, bint transposed) except -1 nogil:
+    if b.width == 1 and not transposed:
+        return A.c_residual(flattened(b), flattened(x), flattened(r))
+    _multiply(A, x, r, transposed)
+    A.space.aypx(flattened(r), -1, flattened(b))
     return 0
 
 
-cdef void _conjugate(Vec x) noexcept nogil:
+cdef void _conjugate(Block x) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(x.size if x.is_complex else 0):
+    for i in range(x.size * x.width if x.is_complex else 0):
         (<double*>x.data)[2 * i + 1] *= -1
+
+
+@cython.final
+cdef class _Work:
+    """A few blocks. Unlike `Blocks`, it hands them out without a look at the GIL."""
+
+    cdef Vectors vectors
+    cdef Py_ssize_t size, width
+
+    def __init__(self, Mat A, Py_ssize_t count):
+        self.size, self.width, self.vectors = A.rows, 1, Vectors(count, A.rows, A.is_complex)
+
+    cdef int widen(self, Py_ssize_t width) except -1 with gil:
+        cdef Vectors old = self.vectors
+        self.vectors = Vectors(old.count, self.size * width, old.whole.is_complex)
+        self.width = width
+        return 0
+
+    cdef int reserve(self, Py_ssize_t width) except -1 nogil:
+        return self.widen(width) if width > self.width else 0
+
+    cdef Block at(self, Py_ssize_t index, Py_ssize_t width) noexcept nogil:
+        cdef Vec x = self.vectors.at(index)
+        return Block(x.data, self.size, width, x.is_complex, x.owner)
 
 
 cdef class Smoother:
     """The relaxation of one level."""
 
-    cdef int before(self, Vec b, Vec x, Vec r, bint transposed) except -1 nogil:
+    cdef int before(self, Block b, Block x, Block r, bint transposed) except -1 nogil:
         return 0
 
-    cdef int after(self, Vec x, Vec r, Vec w, bint transposed) except -1 nogil:
+    cdef int after(self, Block x, Block r, Block w, bint transposed) except -1 nogil:
         return 0
 
 
@@ -57,28 +95,39 @@ cdef class SolverSmoother(Smoother):
     cdef Inverse solver
     cdef double damping
     cdef bint adjoint
-    cdef Vectors work
+    cdef _Work work
 
     def __init__(self, Mat A not None, Inverse solver not None, damping=1.0, adjoint=False):
         self.A, self.solver, self.damping, self.adjoint = A, solver, damping, adjoint
-        self.work = A.space.vectors(1)
+        self.work = _Work(A, 1)
 
-    cdef int before(self, Vec b, Vec x, Vec r, bint transposed) except -1 nogil:
-        _apply(self.solver, b, x, transposed)
+    cdef int solve_adjoint(self, Block r, Block z, bint transposed) except -1 nogil:
+        """It overwrites r."""
+        _conjugate(r)
+        _apply(self.solver, r, z, not transposed)
+        _conjugate(z)
+        return 0
+
+    cdef int before(self, Block b, Block x, Block r, bint transposed) except -1 nogil:
+        if self.adjoint and transposed:
+            self.A.space.copy(flattened(r), flattened(b))
+            self.solve_adjoint(r, x, transposed)
+        else:
+            _apply(self.solver, b, x, transposed)
         if self.damping != 1:
-            self.A.space.scale(x, self.damping, x)
+            self.A.space.scale(flattened(x), self.damping, flattened(x))
         return _residual(self.A, b, x, r, transposed)
 
-    cdef int after(self, Vec x, Vec r, Vec w, bint transposed) except -1 nogil:
-        cdef Vec rest = self.work.at(0)
+    cdef int after(self, Block x, Block r, Block w, bint transposed) except -1 nogil:
+        self.work.reserve(x.width)
+        cdef Block rest = self.work.at(0, x.width)
+        cdef Vec total = flattened(x)
         _residual(self.A, r, w, rest, transposed)
-        if self.adjoint:
-            _conjugate(rest)
-            self.solver.c_apply_transpose(rest, r)
-            _conjugate(r)
+        if self.adjoint and not transposed:
+            self.solve_adjoint(rest, r, transposed)
         else:
             _apply(self.solver, rest, r, transposed)
-        self.A.space.add_three(x, 1, x, 1, w, self.damping, r)
+        self.A.space.add_three(total, 1, total, 1, flattened(w), self.damping, flattened(r))
         return 0
 
 
@@ -88,41 +137,45 @@ cdef class Coupled(Smoother):
 
     cdef Smoother smoother
     cdef Mat C
-    cdef Vectors work
+    cdef _Work work
 
     def __init__(self, Smoother smoother not None, Mat C not None):
-        self.smoother, self.C, self.work = smoother, C, C.space.vectors(1)
+        self.smoother, self.C, self.work = smoother, C, _Work(C, 1)
 
-    cdef int subtract(self, Vec x, Vec r, bint transposed) except -1 nogil:
-        if not transposed:
-            return self.C.c_residual(r, x, r)
-        self.C.c_multiply_transpose(x, self.work.at(0))
-        self.C.space.axpy(r, -1, self.work.at(0))
+    cdef int subtract(self, Block x, Block r, bint transposed) except -1 nogil:
+        if x.width == 1 and not transposed:
+            return _residual(self.C, r, x, r, False)
+        self.work.reserve(x.width)
+        _multiply(self.C, x, self.work.at(0, x.width), transposed)
+        self.C.space.axpy(flattened(r), -1, flattened(self.work.at(0, x.width)))
         return 0
 
-    cdef int before(self, Vec b, Vec x, Vec r, bint transposed) except -1 nogil:
+    cdef int before(self, Block b, Block x, Block r, bint transposed) except -1 nogil:
         poll_signals()
         self.smoother.before(b, x, r, transposed)
         return self.subtract(x, r, transposed)
 
-    cdef int after(self, Vec x, Vec r, Vec w, bint transposed) except -1 nogil:
+    cdef int after(self, Block x, Block r, Block w, bint transposed) except -1 nogil:
         self.subtract(w, r, transposed)
         return self.smoother.after(x, r, w, transposed)
 
 
 cdef class _Stage(Inverse):
-    """An inverse whose one routine serves for the transpose too."""
+    """An inverse whose one routine serves for vectors, blocks and the transpose."""
 
     distributed = True
 
-    cdef int run(self, Vec b, Vec x, bint transposed) except -1 nogil:
+    cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
         return 0
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.run(r, z, False)
+        return self.run(_single(r), _single(z), False)
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self.run(r, z, True)
+        return self.run(_single(r), _single(z), True)
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        return self.run(R, Z, transposed)
 
 
 @cython.final
@@ -135,7 +188,7 @@ cdef class Explicit(_Stage):
         self.inverse = inverse
         self.bind(inverse)
 
-    cdef int run(self, Vec b, Vec x, bint transposed) except -1 nogil:
+    cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
         return _multiply(self.inverse, b, x, transposed)
 
 
@@ -146,25 +199,26 @@ cdef class Correction(_Stage):
     cdef Mat P, R
     cdef Inverse inverse
     cdef double boost
-    cdef Vectors work
+    cdef _Work work
 
     def __init__(self, Mat P not None, Inverse inverse not None, Mat R not None, boost=1.0):
         self.P, self.inverse, self.R, self.boost = P, inverse, R, boost
-        self.work = R.space.vectors(2)
+        self.work = _Work(R, 2)
         self.bind(P)
 
-    cdef int run(self, Vec b, Vec x, bint transposed) except -1 nogil:
-        cdef Vec restricted = self.work.at(0), solution = self.work.at(1)
+    cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
+        self.work.reserve(b.width)
+        cdef Block restricted = self.work.at(0, b.width), solution = self.work.at(1, b.width)
         if transposed:
-            self.P.c_multiply_transpose(b, restricted)
+            _multiply(self.P, b, restricted, True)
         else:
-            self.R.c_multiply(b, restricted)
+            _multiply(self.R, b, restricted, False)
         _apply(self.inverse, restricted, solution, transposed)
         if self.boost != 1:
-            self.R.space.scale(solution, self.boost, solution)
+            self.R.space.scale(flattened(solution), self.boost, flattened(solution))
         if transposed:
-            return self.R.c_multiply_transpose(solution, x)
-        return self.P.c_multiply(solution, x)
+            return _multiply(self.R, solution, x, True)
+        return _multiply(self.P, solution, x, False)
 
 
 @cython.final
@@ -174,34 +228,36 @@ cdef class Level(_Stage):
     cdef Smoother smoother
     cdef Inverse correction
     cdef int sweeps
-    cdef Vectors work
+    cdef _Work work
 
     def __init__(self, Mat A not None, Smoother smoother not None, Inverse correction, sweeps=1):
         self.smoother, self.correction, self.sweeps = smoother, correction, sweeps
-        self.work = A.space.vectors(3 if sweeps > 1 else 2)
+        self.work = _Work(A, 3 if sweeps > 1 else 2)
         self.bind(A)
 
-    cdef int run(self, Vec b, Vec x, bint transposed) except -1 nogil:
-        cdef Vec r = self.work.at(0), w = self.work.at(1), spare = self.work.at(2)
+    cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
+        self.work.reserve(b.width)
+        cdef Block r = self.work.at(0, b.width), w = self.work.at(1, b.width)
+        cdef Block spare = self.work.at(2, b.width)
         cdef int _sweep
         poll_signals()
         self.smoother.before(b, x, r, transposed)
         for _sweep in range(1, self.sweeps):
             poll_signals()
             self.smoother.before(r, w, spare, transposed)
-            self.space.axpy(x, 1, w)
+            self.space.axpy(flattened(x), 1, flattened(w))
             r, spare = spare, r
         if self.correction is None:
-            self.space.zero(w)
+            self.space.zero(flattened(w))
         else:
             _apply(self.correction, r, w, transposed)
         for _sweep in range(1, self.sweeps):
             poll_signals()
             self.smoother.after(x, r, w, transposed)
             # The next sweep takes all of x as a correction to zero, whose residual is known.
-            self.space.copy(w, x)
-            self.space.zero(x)
-            self.space.copy(r, b)
+            self.space.copy(flattened(w), flattened(x))
+            self.space.zero(flattened(x))
+            self.space.copy(flattened(r), flattened(b))
         return self.smoother.after(x, r, w, transposed)
 
 
@@ -213,24 +269,25 @@ cdef class Polynomial(_Stage):
     cdef Inverse inverse
     cdef object array
     cdef Vec weights
-    cdef Vectors work
+    cdef _Work work
 
     def __init__(self, Mat A not None, Inverse inverse not None, weights):
         self.A, self.inverse, self.array = A, inverse, np.array(weights, float)
-        self.weights, self.work = as_vec(self.array), A.space.vectors(2)
+        self.weights, self.work = as_vec(self.array), _Work(A, 2)
         self.bind(A)
 
-    cdef int run(self, Vec b, Vec x, bint transposed) except -1 nogil:
+    cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
+        self.work.reserve(b.width)
         cdef const double* weights = <const double*>self.weights.data
-        cdef Vec r = self.work.at(0), z = self.work.at(1)
+        cdef Block r = self.work.at(0, b.width), z = self.work.at(1, b.width)
         cdef Py_ssize_t step
         _apply(self.inverse, b, x, transposed)
         if weights[0] != 1:
-            self.space.scale(x, weights[0], x)
+            self.space.scale(flattened(x), weights[0], flattened(x))
         for step in range(1, self.weights.size):
             _residual(self.A, b, x, r, transposed)
             _apply(self.inverse, r, z, transposed)
-            self.space.axpy(x, weights[step], z)
+            self.space.axpy(flattened(x), weights[step], flattened(z))
         return 0
 
 
@@ -257,7 +314,12 @@ cdef class Krylov(_Stage):
         self.pivots, self.work = as_vec(self.array), A.space.vectors(2 * steps + 1)
         self.bind(A)
 
-    cdef int run(self, Vec b, Vec x, bint transposed) except -1 nogil:
+    cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
+        if b.width > 1:
+            return Inverse.c_apply_block(self, b, x, transposed)
+        return self.iterate(flattened(b), flattened(x), transposed)
+
+    cdef int iterate(self, Vec b, Vec x, bint transposed) except -1 nogil:
         cdef double complex* pivots = <double complex*>self.pivots.data
         cdef Vec p, q, earlier_p, earlier_q, r = b
         cdef double complex weight
@@ -265,8 +327,8 @@ cdef class Krylov(_Stage):
         self.space.zero(x)
         for step in range(self.steps):
             p, q = self.work.at(2 * step + 1), self.work.at(2 * step + 2)
-            _apply(self.inverse, r, p, transposed)
-            _multiply(self.A, p, q, transposed)
+            _apply(self.inverse, _single(r), _single(p), transposed)
+            _multiply(self.A, _single(p), _single(q), transposed)
             for earlier in range(step):
                 earlier_p, earlier_q = self.work.at(2 * earlier + 1), self.work.at(2 * earlier + 2)
                 weight = self.space.dot(earlier_p, q) / pivots[earlier]
@@ -289,15 +351,16 @@ cdef class Cycle(PC):
     cdef public Inverse top
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
+        return self.c_apply_block(_single(r), _single(z), False)
+
+    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
+        return self.c_apply_block(_single(r), _single(z), True)
+
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
         if self.top is None:
             with gil:
                 raise InputError(f"The set-up of {self.title} failed. Set it up again.")
-        return self.top.c_apply(r, z)
-
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        cdef bint symmetric
-        with gil:
-            symmetric = self.symmetric
-        if symmetric or self.top is None:
-            return PC.c_apply_transpose(self, r, z)
-        return self.top.c_apply_transpose(r, z)
+        if transposed and not self.is_complex:
+            with gil:
+                transposed = not self.symmetric
+        return _apply(self.top, R, Z, transposed)

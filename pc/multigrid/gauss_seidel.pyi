@@ -1,6 +1,9 @@
+from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.multigrid.cycle import Smoother
+from krylith.pc.multigrid.sweeps import Sweeps
 
-class GaussSeidel(Smoother):
+class GaussSeidel(Sweeps):
     nnz: int
-    def __init__(self, A: CSR, transpose: CSR | None, single: bool) -> None: ...
+    def __init__(
+        self, A: CSR, transpose: CSR | None, single: bool, remote: Array | None = None
+    ) -> None: ...

@@ -1,25 +1,58 @@
 """One level of a hierarchy, and what coarsening needs to know of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
+from krylith.core.reducer import Reducer
+from krylith.mat.algebra import Share, own_block, share_of
 from krylith.mat.base import Mat
-from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import adjoint
+from krylith.mat.kernels.product import galerkin
 from krylith.mat.structure import with_values
+from krylith.pc.multigrid.aggregation import merged
+from krylith.pc.multigrid.sample import Sample
+from krylith.pc.multigrid.transfer import Spreading, Summing
 
 #: A coarse matrix is known to this share of its `mass`; anything less may be zero.
 NOISE = 1e-14
+#: Coarsening that keeps more than this share of the unknowns has stalled.
+_STALLED = 0.8
+
+
+class Transfers(NamedTuple):
+    """The prolongator and the restriction of a grid, and what else their coarsening knows."""
+
+    P: Mat
+    R: Mat
+    #: What the coarse unknowns of this process stand for: P, or what it was improved from.
+    basis: Mat
+    #: R A P, where it is at hand.
+    product: Share | None = None
+    #: Whether the columns of `basis` are orthogonal, and whether P is that basis itself.
+    orthogonal: bool = False
+    plain: bool = False
+    #: Whether R is the adjoint of P.
+    mirrored: bool = True
+    #: Those of the coarse grid.
+    vectors: Array | None = None
+    nodes: Array | None = None
+    #: For the summary of the levels.
+    remark: str = ""
 
 
 @dataclass
 class Grid:
-    """A matrix with the vectors that its coarse space must hold."""
+    """A matrix with the vectors that its coarse space must hold. Arrays are this process's part."""
 
+    matrix: Share
+    #: The entries between this process's unknowns: on one process, all.
     A: CSR
     #: The same matrix in the format with the fastest product at hand.
     operator: Mat
@@ -33,46 +66,124 @@ class Grid:
     nodes: Array | None = None
     #: The declared null space.
     null: Array | None = None
+    #: Across ranks: for each row, the summed magnitudes of its entries outside `A`.
+    remote: ClassVar[Array | None] = None
 
-    @classmethod
-    def finest(cls, given: Mat) -> "Grid":
+    @staticmethod
+    def finest(given: Mat) -> "Grid":
         """The grid of the caller's matrix."""
-        A, null = given.to_csr(), given.null_basis()
-        diagonal = A.diagonal()
+        matrix, A, null, kind = share_of(given), own_block(given), given.null_basis(), Grid
+        if matrix.reducer.ranks > 1:
+            from krylith.pc.multigrid.spread import SpreadGrid
+
+            kind = SpreadGrid
+        hermitian, diagonal = bool(given.is_hermitian), A.diagonal()
         mass = np.abs(diagonal)
-        if mass.min(initial=1) < np.finfo(float).tiny:
-            raise FactorizationError(
-                f"The diagonal is zero in row {np.argmin(mass)} (counting from 0). Use "
-                "fieldsplit for a saddle point, or multilevel_ilu, which needs no diagonal."
-            )
-        hermitian = A.is_hermitian
-        if null is not None:
-            # Inner solvers get the matrix without its declared null space, and do not project.
-            A = given = with_values(A, A.data)
-        return cls(A, given, hermitian, diagonal, mass, null=null)
-
-    def coarser(
-        self, A: CSR, T: Mat, vectors: Array | None = None, nodes: Array | None = None
-    ) -> "Grid":
-        """The grid of the coarse matrix A, given the tentative prolongator."""
-        if not np.isfinite(A.data).all():
-            raise FactorizationError("A coarse matrix overflows. Scale the matrix down.")
-        mass, diagonal = _sums_of_squares(T, self.mass), A.diagonal()
-        # An aggregate that covers a whole floating part of the graph is itself a null vector.
-        null = np.abs(diagonal) <= NOISE * mass
-        if null.any():
-            A = from_scipy(A.scipy_view() + sparse.diags_array(mass * null))
+        if not matrix.reducer.all(mass.min(initial=1) >= np.finfo(float).tiny):
+            matrix = matrix.plus_diagonal(_for_empty_rows(matrix, mass))
+            A, given = matrix.diagonal_block(), matrix.system(hermitian)
             diagonal = A.diagonal()
-        grid = Grid(A, A, self.hermitian, diagonal, mass, vectors, nodes)
-        if self.null is not None:
-            grid.null = T.rmatvec(self.null) / _sums_of_squares(T, np.ones(T.rows))[:, None]
-        return grid
+            mass = np.abs(diagonal)
+        elif null is not None:
+            # Inner solvers get the matrix without its declared null space, and do not project.
+            matrix = matrix.with_values(matrix.entries.data)
+            A, given = matrix.diagonal_block(), matrix.system(hermitian)
+        return kind(matrix, A, given, hermitian, diagonal, mass, null=null)
+
+    @property
+    def reducer(self) -> Reducer:
+        return self.matrix.reducer
+
+    @cached_property
+    def size(self) -> tuple[int, int]:
+        """The rows and the entries of all processes."""
+        rows, entries = self.reducer.sum([self.A.rows, self.matrix.entries.nnz])
+        return int(rows), int(entries)
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether an aggregate has several coarse unknowns."""
+        return self.vectors is not None and self.vectors.shape[1] > 1
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample.of(self.A, self.diagonal)
+
+    def shrinks_to(self, count: int) -> bool:
+        """Whether a coarse level is worth having, of which this process has so many unknowns."""
+        return bool(0 < self.reducer.sum(count) <= _STALLED * self.size[0])
+
+    def lifted(self, local: Mat) -> Share:
+        """The prolongator in which each process interpolates from its own coarse unknowns."""
+        return self.matrix.block_diagonal(local.to_csr())
+
+    def improved(self, P: Share, improve: Callable[[CSR, CSR], CSR], dual: bool = False) -> Share:
+        """improve(A, P), which may read the rows of each row's neighbours; `dual` takes Aᴴ."""
+        return Share(improve(adjoint(self.A) if dual else self.A, P.entries))
+
+    def between(
+        self, P: Share, Q: Share | None = None, limit: int | None = None
+    ) -> Transfers | None:
+        """The transfers P and Qᴴ, or Pᴴ; None if their product has over `limit` entries."""
+        R, hermitian = adjoint((Q or P).entries), self.hermitian and Q is None
+        product = galerkin(R, self.A, P.entries, hermitian, limit)
+        if product is None:
+            return None
+        return Transfers(P.entries, R, P.entries, Share(product), mirrored=Q is None)
+
+    def plain(self, T: Mat, product: CSR | None = None) -> Transfers:
+        """The transfers of this process's prolongator with orthogonal columns."""
+        R = Summing(T) if isinstance(T, Spreading) else adjoint(T.to_csr())
+        return Transfers(T, R, T, product and Share(product), orthogonal=True, plain=True)
+
+    def coarser(self, transfers: Transfers) -> "Grid":
+        """The grid that these transfers lead to."""
+        matrix = transfers.product or Share(self._product(transfers))
+        if not np.isfinite(matrix.entries.data).all():
+            raise FactorizationError("A coarse matrix overflows. Scale the matrix down.")
+        mass, null = self._restricted(transfers)
+        A, hermitian = matrix.diagonal_block(), self.hermitian and transfers.mirrored
+        diagonal = A.diagonal()
+        # An unknown that covers a whole floating part of the graph is itself a null vector.
+        floating = np.abs(diagonal) <= NOISE * mass
+        if not self.reducer.all(not floating.any()):
+            matrix = matrix.plus_diagonal(mass * floating)
+            A, diagonal = matrix.diagonal_block(), matrix.diagonal()
+        vectors, nodes, operator = transfers.vectors, transfers.nodes, matrix.system(hermitian)
+        return type(self)(matrix, A, operator, hermitian, diagonal, mass, vectors, nodes, null)
+
+    def _product(self, transfers: Transfers) -> CSR:
+        P, R = transfers[:2]
+        if isinstance(P, Spreading):
+            return merged(self.A, P)
+        return galerkin(R.to_csr(), self.A, P.to_csr(), self.hermitian and transfers.mirrored)
+
+    def _restricted(self, transfers: Transfers) -> tuple[Array, Array | None]:
+        """The mass and the null space of the coarse grid."""
+        T = weights = transfers.basis
+        if isinstance(T, CSR):
+            sizes = np.abs(T.data)
+            weights = with_values(T, sizes * sizes if transfers.orthogonal else sizes)
+        if transfers.orthogonal:
+            mass = np.ascontiguousarray(weights.rmatvec(self.mass).real)
+        else:
+            # Columns that overlap take weighted means, which keep a constant.
+            T, mass = weights, weights.rmatvec(self.mass * (weights @ np.ones(T.columns)))
+            mass[mass == 0] = mass.max(initial=0) or 1
+        if self.null is None:
+            return mass, None
+        sizes = weights.rmatvec(np.ones(T.rows)).real
+        return mass, T.rmatvec(self.null) / np.where(sizes, sizes, 1)[:, None]
 
 
-def _sums_of_squares(T: Mat, weights: Array) -> Array:
-    """The diagonal of adjoint(T) diag(weights) T. A T that is not CSR holds only ones."""
-    if isinstance(T, CSR):
-        T = with_values(T, np.ascontiguousarray((T.data * T.data.conj()).real))
-    sums = np.empty(T.columns, T.dtype)
-    T.multiply_transpose(weights, sums)
-    return np.ascontiguousarray(sums.real)
+def _for_empty_rows(matrix: Share, sizes: Array) -> Array:
+    """A diagonal entry for each empty row, such as an isolated node's. Other rows need theirs."""
+    lacking = np.flatnonzero(sizes < np.finfo(float).tiny)
+    if (wrong := lacking[abs(matrix.view[lacking]).sum(axis=1) > 0]).size:
+        raise FactorizationError(
+            f"The diagonal is zero in row {wrong[0]} (counting from 0). Use "
+            "fieldsplit for a saddle point, or multilevel_ilu, which needs no diagonal."
+        )
+    entries = np.zeros(len(sizes))
+    entries[lacking] = sizes.max(initial=0) or 1
+    return entries

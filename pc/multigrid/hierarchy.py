@@ -1,4 +1,7 @@
-"""What `amg` and `amli` share: the grids, the last level, the smoothers and the summary."""
+"""What all multilevel cycles share: the grids, the last level, the smoothers and the summary."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +13,10 @@ from krylith.mat.kernels.product import with_transpose
 from krylith.mat.nullspace import pinned
 from krylith.pc.base import Inverse
 from krylith.pc.composition.blame import Blame
-from krylith.pc.multigrid.coarsening import Step
 from krylith.pc.multigrid.coarsest import pseudo_inverse
-from krylith.pc.multigrid.cycle import Cycle, Level, Smoother
+from krylith.pc.multigrid.cycle import Coupled, Cycle, Level, Smoother
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
-from krylith.pc.multigrid.grid import Grid
+from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.spectrum import spectral_radius
 from krylith.pc.solver_base import SolverBase
 
@@ -26,6 +28,32 @@ _VISIT = 500
 _DENSE_ROWS = 300
 #: A smoother is damped until its largest eigenvalue is no more than this.
 _LARGEST_EIGENVALUE = 4 / 3
+#: Across ranks, a coarse level is gathered once it has so few rows, or so few for each rank.
+GATHERED_ROWS, GATHERED_ROWS_PER_RANK = 2000, 20
+#: One that no longer coarsens within the ranks is gathered at up to this many times as many.
+_STALLED_FACTOR = 10
+
+
+@dataclass
+class Step:
+    """A grid, and the way down from it, if there is one."""
+
+    grid: Grid
+    transfers: Any = None
+    #: The grid across ranks that `grid` was gathered from.
+    spread: Any = None
+
+    def entered(self, inverse: Inverse) -> Inverse:
+        """An inverse on this grid, as the finer one calls it."""
+        return inverse if self.spread is None else self.spread.scattered(inverse, self.grid)
+
+    def gather(self, most_rows: int) -> bool:
+        """Move a grid that is spread to every rank, if it is that small."""
+        if self.grid.reducer.ranks == 1 or self.grid.size[0] > most_rows:
+            return False
+        self.spread = self.grid
+        self.grid = self.spread.gathered()
+        return True
 
 
 class Hierarchy(Cycle):
@@ -40,8 +68,8 @@ class Hierarchy(Cycle):
     coarse_size = Option(120, "Stop coarsening at this many rows.", minimum=1)
     levels = Option(25, "The most levels, the finest included.", minimum=1, maximum=100)
 
-    def coarsen(self, grid: Grid) -> Step | None:
-        """The step from this grid to the next; None if it does not coarsen."""
+    def coarsen(self, grid: Grid, depth: int) -> Transfers | None:
+        """The way from this grid to the next; None if it does not coarsen."""
         raise NotImplementedError
 
     def start(self, A: Mat) -> Grid:
@@ -51,23 +79,33 @@ class Hierarchy(Cycle):
         self.symmetric, self.fixed, self.nnz = grid.hermitian, True, 0
         return grid
 
-    def descend(self, finest: Grid, relaxation_prefix: str) -> tuple[list[Grid], list[Step]]:
-        """All grids, and the steps between them."""
-        grids: list[Grid] = [finest]
-        steps: list[Step] = []
+    def descend(self, finest: Grid, relaxation_prefix: str) -> list[Step]:
+        """All grids, from the finest. The last has no transfers."""
+        steps, ranks = [Step(finest)], finest.reducer.ranks
+        small = max(GATHERED_ROWS, GATHERED_ROWS_PER_RANK * ranks)
         # Even a small matrix is coarsened once if that gives the chosen smoother its work.
         enough = 1 if self.configures(relaxation_prefix) else self.coarse_size
-        while grids[-1].A.rows > enough and len(grids) < self.levels:
-            step = self.coarsen(grids[-1])
-            if step is None:
+        while True:
+            step, depth = steps[-1], len(steps) - 1
+            rows = step.grid.size[0]
+            if rows <= enough or len(steps) == self.levels:
+                step.gather(rows)
                 break
-            steps.append(step)
-            grids.append(step.coarse)
-            enough = self.coarse_size
-        self.level_sizes = [(grid.A.rows, grid.A.nnz) for grid in grids]
-        self.nnz += sum(grid.A.nnz for grid in grids[1:])
-        self._remarks = [""] * len(grids)
-        return grids, steps
+            step.gather(small if depth else 0)
+            step.transfers = self.coarsen(step.grid, depth)
+            if step.transfers is None and step.gather(small * (_STALLED_FACTOR if depth else 1)):
+                step.transfers = self.coarsen(step.grid, depth)
+            if step.transfers is None:
+                break
+            steps.append(Step(step.grid.coarser(step.transfers)))
+            step.transfers, enough = step.transfers._replace(product=None), self.coarse_size
+        grids = [step.grid for step in steps]
+        self.level_sizes = [grid.size for grid in grids]
+        self.nnz += sum(grid.matrix.entries.nnz for grid in grids[1:])
+        places = ["", ""] if ranks == 1 else ["gathered", f"on {ranks} ranks"]
+        self.symmetric = all(grid.hermitian for grid in grids)
+        self._remarks = [places[grid.reducer.ranks > 1] for grid in grids]
+        return steps
 
     def configures(self, prefix: str) -> bool:
         """Whether any option addresses the inner solver with this prefix."""
@@ -87,18 +125,18 @@ class Hierarchy(Cycle):
 
     def last_level(self, grid: Grid, depth: int) -> Inverse:
         """The user's -coarse_pc, or else the inverse that suits the size."""
-        chosen, A = self.configures("coarse_"), grid.A
-        if not chosen and A.rows <= _DENSE_ROWS:
+        chosen, A, whole = self.configures("coarse_"), grid.A, grid.reducer.ranks == 1
+        if whole and not chosen and A.rows <= _DENSE_ROWS:
             inverse: Inverse = pseudo_inverse(grid)
             self.nnz += inverse.nnz
             self.remark(depth, "dense inverse")
-        elif chosen or A.rows <= self.coarse_size or depth + 1 == self.levels:
+        elif whole and (chosen or A.rows <= self.coarse_size or depth + 1 == self.levels):
             solver = self.nested_solver("coarse_", pinned(A, grid.null), depth, pc="lu")
             self.symmetric &= solver.symmetric
             self.remark(depth, f"solved by {solver.preconditioner.title}")
             inverse = solver
         else:
-            inverse = Level(A, self.smoother(grid, depth), None)
+            inverse = Level(grid.operator, self.smoother(grid, depth), None)
             self.remark(depth, "does not coarsen, and is only smoothed")
         return inverse
 
@@ -107,14 +145,15 @@ class Hierarchy(Cycle):
 
     def gauss_seidel(self, grid: Grid, single: bool) -> Smoother:
         A, transpose = (grid.A, None) if grid.hermitian else with_transpose(grid.A)
-        smoother = GaussSeidel(A, transpose, single)
+        smoother = GaussSeidel(A, transpose, single, grid.remote)
         self.nnz += smoother.nnz
-        return smoother
+        spread: Any = grid
+        return smoother if grid.remote is None else Coupled(smoother, spread.coupling())
 
     def relaxation(self, solver: SolverBase, weights: Array) -> tuple[float, bool]:
         """The damping that makes an inner solver a smoother, and whether to use its adjoint."""
         damping, adjoint = 1.0, False
-        if solver.name == "preonly" and solver.fixed:
+        if solver.step_limit == 1 and solver.fixed:
             radius = spectral_radius(solver.A, solver.apply, weights)
             damping = min(1, _LARGEST_EIGENVALUE / radius)
         if self.symmetric and not solver.symmetric:

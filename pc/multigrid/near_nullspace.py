@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from krylith.core.arrays import Array, as_columns, require_finite
+from krylith.core.arrays import INDEX, Array, as_columns, require_finite
 from krylith.core.errors import InputError, OptionError
 from krylith.core.memory import require_memory
 from krylith.core.reducer import Reducer
@@ -35,7 +35,7 @@ def attach_vectors(grid: Grid, given: Any, block_size: int | None) -> None:
         require_memory(32.0 * size * block_size, what, "Lower -pc_block_size.")
         vectors = np.arange(size)[:, None] % block_size == np.arange(block_size)
     if block_size > 1:
-        grid.nodes = np.arange(size, dtype=np.int32) // np.int32(block_size)
+        grid.nodes = np.arange(size, dtype=INDEX) // INDEX(block_size)
     if columns := [each for each in (vectors, null) if each is not None]:
         vectors = np.hstack(columns, dtype=grid.A.dtype)
         if block_size > 1 or not _are_constant(vectors, reducer):

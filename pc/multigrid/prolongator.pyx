@@ -7,14 +7,17 @@ cimport cython
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar, squared_magnitude
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport int_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.mat.kernels.product cimport Rows, Sums, add_to, prefetch_row
+from krylith.mat.kernels.accumulator cimport Accumulator, add_entry
+from krylith.mat.kernels.rows cimport Rows, prefetch_row
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.pc.multigrid.aggregation import members
 
 # What is left of a vector that depends on the earlier ones, within an aggregate.
@@ -28,7 +31,7 @@ cdef enum:
 
 
 cdef inline double _length(
-    const scalar* column, const int* rows, Py_ssize_t size, Py_ssize_t width
+    const scalar* column, const Index* rows, Py_ssize_t size, Py_ssize_t width
 ) noexcept nogil:
     cdef double total = 0
     cdef Py_ssize_t i
@@ -38,7 +41,7 @@ cdef inline double _length(
 
 
 cdef int _orthonormalize(
-    scalar* Q, const int* rows, Py_ssize_t size, Py_ssize_t width, scalar* R
+    scalar* Q, const Index* rows, Py_ssize_t size, Py_ssize_t width, scalar* R
 ) noexcept nogil:
     """Factor these rows of Q in place by Gram-Schmidt, twice over, and return their rank."""
     cdef Py_ssize_t i, j, earlier, _sweep
@@ -78,10 +81,10 @@ def fit(aggregates, Py_ssize_t count, vectors):
     cdef bint is_complex = vectors.dtype.kind == "c"
     indptr, rows = members(aggregates, count)
     Q, R = np.array(vectors, order="C"), np.zeros((count, width, width), vectors.dtype)
-    ranks = np.zeros(count + 1, np.int32)       # the last serves the rows that are left out
-    cdef const int* starts = int_data(indptr)
-    cdef const int* row = int_data(rows)
-    cdef int* rank = int_data(ranks)
+    ranks = np.zeros(count + 1, INDEX)       # the last serves the rows that are left out
+    cdef const Index* starts = int_data(indptr)
+    cdef const Index* row = int_data(rows)
+    cdef Index* rank = int_data(ranks)
     cdef void* q = scalar_data(Q, is_complex)
     cdef void* r = scalar_data(R, is_complex)
     cdef int size, threads = threads_for(Q.size)
@@ -95,24 +98,24 @@ def fit(aggregates, Py_ssize_t count, vectors):
             rank[a] = _orthonormalize(
                 <double*>q, row + starts[a], size, width, <double*>r + a * width * width
             )
-    slots, lengths = np.arange(width, dtype=np.int32), ranks[aggregates]
-    present, first = slots < lengths[:, None], np.cumsum(ranks, dtype=np.int32) - ranks
+    slots, lengths = np.arange(width, dtype=INDEX), ranks[aggregates]
+    present, first = slots < lengths[:, None], np.cumsum(ranks, dtype=INDEX) - ranks
     T = CSR.wrap(
-        np.cumsum(np.append(0, lengths), dtype=np.int32),
+        np.cumsum(np.append(0, lengths), dtype=INDEX),
         (first[aggregates][:, None] + slots)[present],
         Q[present],
         (len(aggregates), first[count]),
     )
     ranks = ranks[:count]
-    return T, R[slots < ranks[:, None]], np.repeat(np.arange(count, dtype=np.int32), ranks)
+    return T, R[slots < ranks[:, None]], np.repeat(np.arange(count, dtype=INDEX), ranks)
 
 
 cdef inline Py_ssize_t _smooth_row(
-    _Smoothed P, Py_ssize_t i, Sums row, const scalar* values
+    _Smoothed P, Py_ssize_t i, Accumulator row, const scalar* values
 ) noexcept nogil:
-    cdef const int* columns = P.A.column_indices
-    cdef const int* starts = P.T.starts
-    cdef const int* targets = P.T.column_indices
+    cdef const Index* columns = P.A.column_indices
+    cdef const Index* starts = P.T.starts
+    cdef const Index* targets = P.T.column_indices
     cdef const scalar* tentative = <const scalar*>P.T.values
     cdef const unsigned char* strong = P.strong
     cdef Py_ssize_t j, k, at, end = P.A.starts[i + 1]
@@ -128,7 +131,7 @@ cdef inline Py_ssize_t _smooth_row(
             continue
         bound += magnitude(values[k])
         for at in range(starts[j], starts[j + 1]):
-            add_to(&row, targets[at], values[k] * tentative[at])
+            add_entry(&row, targets[at], values[k] * tentative[at])
     if bound == 0:
         weight = 0
     elif strong:
@@ -136,10 +139,10 @@ cdef inline Py_ssize_t _smooth_row(
     else:
         weight = P.damping / diagonal
     for at in range(row.count):
-        j = row.columns[at]
+        j = row.indices[at]
         (<scalar*>row.values)[j] = -weight * (<scalar*>row.values)[j]
     for at in range(starts[i], starts[i + 1]):
-        add_to(&row, targets[at], (1 - weight * lumped) * tentative[at])
+        add_entry(&row, targets[at], (1 - weight * lumped) * tentative[at])
     return row.count
 
 
@@ -151,7 +154,7 @@ cdef class _Smoothed(Rows):
     cdef double damping
     cdef Py_ssize_t longest
 
-    cdef Py_ssize_t fill(self, Py_ssize_t i, Sums* row, Sums* scratch) noexcept nogil:
+    cdef Py_ssize_t fill(self, Py_ssize_t i, Accumulator* row, void* scratch) noexcept nogil:
         if self.is_complex:
             return _smooth_row(self, i, row[0], <const cdouble*>self.A.values)
         return _smooth_row(self, i, row[0], <const double*>self.A.values)

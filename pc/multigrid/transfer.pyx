@@ -4,7 +4,8 @@ cimport cython
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from krylith.core.scalars cimport cdouble, scalar
+from krylith.core.block cimport Block
+from krylith.core.indices cimport Index, Offset
 from krylith.core.simd cimport Lanes, lane, lanes_of, prefetch, spread, store, vectorized
 from krylith.core.threads cimport part_start, threads_for
 from krylith.core.vector cimport Vec, int_data, long_data, typed_data
@@ -13,6 +14,7 @@ from krylith.mat.csr cimport CSR
 
 import numpy as np
 
+from krylith.core.arrays import INDEX, OFFSET
 from krylith.pc.multigrid.aggregation import members
 
 cdef enum:
@@ -22,8 +24,8 @@ cdef enum:
 
 # Entry k of row i lies at starts[i // HEIGHT] + k HEIGHT + i % HEIGHT.
 ctypedef struct Slices:
-    long long* starts
-    int* columns
+    Offset* starts
+    Index* columns
     float* values
     Py_ssize_t rows
 
@@ -32,7 +34,7 @@ cdef inline void _multiply_slices(
     Slices A, Py_ssize_t first, Py_ssize_t end, const double* x, double* y
 ) noexcept nogil:
     cdef const float* v = A.values + A.starts[first]
-    cdef const int* c = A.columns + A.starts[first]
+    cdef const Index* c = A.columns + A.starts[first]
     cdef Py_ssize_t i, piece
     cdef Lanes total
     for piece in range(first, end):
@@ -49,6 +51,35 @@ cdef inline void _multiply_slices(
                 y[HEIGHT * piece + i] = lane(total, i)
 
 
+cdef inline void _multiply_columns(
+    Slices A, Py_ssize_t i, int count, Py_ssize_t width, const double* x, double* y
+) noexcept nogil:
+    cdef Py_ssize_t k = A.starts[i // HEIGHT] + i % HEIGHT
+    cdef double total[8]
+    cdef int c
+    for c in range(count):
+        total[c] = 0
+    while k < A.starts[i // HEIGHT + 1]:
+        for c in range(count):
+            total[c] += A.values[k] * x[A.columns[k] * width + c]
+        k += HEIGHT
+    for c in range(count):
+        y[i * width + c] = total[c]
+
+
+cdef inline void _multiply_blocks(
+    Slices A, Py_ssize_t first, Py_ssize_t end, Py_ssize_t width, const double* x, double* y
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for i in range(HEIGHT * first, min(HEIGHT * end, A.rows)):
+        for k in range(0, width - 7, 8):
+            _multiply_columns(A, i, 8, width, x + k, y + k)
+        for k in range(width & -8, width - 1, 2):
+            _multiply_columns(A, i, 2, width, x + k, y + k)
+        if width % 2:
+            _multiply_columns(A, i, 1, width, x + width - 1, y + width - 1)
+
+
 cdef inline void _fill_row(CSR A, Py_ssize_t i, Slices slices) noexcept nogil:
     cdef Py_ssize_t k, at = slices.starts[i // HEIGHT] + i % HEIGHT
     for k in range(A.starts[i], A.starts[i + 1]):
@@ -57,8 +88,39 @@ cdef inline void _fill_row(CSR A, Py_ssize_t i, Slices slices) noexcept nogil:
         at += HEIGHT
 
 
+cdef class _Transfer(Mat):
+    """A matrix of real entries, to which a complex vector is a block of two."""
+
+    cdef Py_ssize_t work
+
+    # One of `parts` shares of the product with a real block.
+    cdef void part(
+        self, int part, int parts, bint transposed, Py_ssize_t width, const double* x, double* y
+    ) noexcept nogil:
+        pass
+
+    cdef int run(self, bint transposed, Py_ssize_t width, void* x, void* y) noexcept nogil:
+        cdef int part, parts = threads_for(self.work * width)
+        width *= 1 + self.is_complex
+        if parts == 1:
+            self.part(0, 1, transposed, width, <double*>x, <double*>y)
+            return 0
+        for part in prange(parts, num_threads=parts, schedule="static"):
+            self.part(part, parts, transposed, width, <double*>x, <double*>y)
+        return 0
+
+    cdef int c_multiply(self, Vec x, Vec y) except -1 nogil:
+        return self.run(False, 1, x.data, y.data)
+
+    cdef int c_multiply_transpose(self, Vec x, Vec y) except -1 nogil:
+        return self.run(True, 1, x.data, y.data)
+
+    cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:
+        return self.run(transposed, X.width, X.data, Y.data)
+
+
 @cython.final
-cdef class Sliced(Mat):
+cdef class Sliced(_Transfer):
     """A real matrix in float32, with four rows at a time interleaved and padded to one length."""
 
     cdef Slices slices
@@ -70,16 +132,16 @@ cdef class Sliced(Mat):
         cdef Py_ssize_t i, piece, longest
         self.set_layout(A.shape, False)
         self.count = (A.rows + HEIGHT - 1) // HEIGHT
-        indptr = np.zeros(self.count + 1, np.int64)
-        cdef long long* starts = long_data(indptr)
+        indptr = np.zeros(self.count + 1, OFFSET)
+        cdef Offset* starts = long_data(indptr)
         with nogil:
             for piece in range(self.count):
                 longest = 0
                 for i in range(HEIGHT * piece, min(HEIGHT * (piece + 1), A.rows)):
                     longest = max(longest, A.starts[i + 1] - A.starts[i])
                 starts[piece + 1] = starts[piece] + HEIGHT * longest
-        self.nnz = starts[self.count]
-        columns, values = np.zeros(self.nnz, np.int32), np.zeros(self.nnz, np.float32)
+        self.nnz = self.work = starts[self.count]
+        columns, values = np.zeros(self.nnz, INDEX), np.zeros(self.nnz, np.float32)
         self.arrays = indptr, columns, values
         self.slices = Slices(
             starts, int_data(columns), <float*>typed_data(values, np.float32), A.rows
@@ -88,104 +150,99 @@ cdef class Sliced(Mat):
         for i in prange(A.rows, nogil=True, num_threads=threads, schedule="static"):
             _fill_row(A, i, self.slices)
 
-    cdef void _multiply(self, int part, int parts, const double* x, double* y) noexcept nogil:
-        cdef Py_ssize_t first = part_start(self.count, part, parts)
+    cdef void part(
+        self, int part, int parts, bint transposed, Py_ssize_t width, const double* x, double* y
+    ) noexcept nogil:
+        cdef Py_ssize_t i, k, c, first = part_start(self.count, part, parts)
         cdef Py_ssize_t end = part_start(self.count, part + 1, parts)
-        cdef Slices slices = self.slices
-        vectorized(_multiply_slices, slices, first, end, x, y)
-
-    cdef int c_multiply(self, Vec x, Vec y) except -1 nogil:
-        cdef int part, parts = threads_for(self.nnz)
-        if parts == 1:
-            self._multiply(0, 1, <const double*>x.data, <double*>y.data)
-            return 0
-        for part in prange(parts, num_threads=parts, schedule="static"):
-            self._multiply(part, parts, <const double*>x.data, <double*>y.data)
-        return 0
-
-    cdef int c_multiply_transpose(self, Vec x, Vec y) except -1 nogil:
         cdef Slices A = self.slices
-        cdef Py_ssize_t i, k
-        memset(y.data, 0, self.columns * sizeof(double))
-        for i in range(self.rows):
-            for k in range(A.starts[i // HEIGHT] + i % HEIGHT, A.starts[i // HEIGHT + 1], 4):
-                (<double*>y.data)[A.columns[k]] += A.values[k] * (<double*>x.data)[i]
-        return 0
+        if not transposed and width == 1:
+            vectorized(_multiply_slices, A, first, end, x, y)
+        elif not transposed:
+            vectorized(_multiply_blocks, A, first, end, width, x, y)
+        elif part == 0:
+            memset(y, 0, self.columns * width * sizeof(double))
+            for i in range(self.rows):
+                for k in range(A.starts[i // HEIGHT] + i % HEIGHT, A.starts[i // HEIGHT + 1], 4):
+                    for c in range(width):
+                        y[A.columns[k] * width + c] += A.values[k] * x[i * width + c]
 
 
-cdef void _spread(Spreading P, int part, int parts, const scalar* x, scalar* y) noexcept nogil:
-    cdef const int* owner = P.owner
-    cdef Py_ssize_t i
+cdef inline void _spread(
+    Spreading P, int part, int parts, Py_ssize_t width, const double* x, double* y
+) noexcept nogil:
+    cdef const Index* owner = P.owner
+    cdef Py_ssize_t i, c
     for i in range(part_start(P.rows, part, parts), part_start(P.rows, part + 1, parts)):
-        y[i] = x[owner[i]] if owner[i] >= 0 else 0
+        for c in range(width):
+            y[i * width + c] = x[owner[i] * width + c] if owner[i] >= 0 else 0
 
 
-cdef void _sum(Spreading P, int part, int parts, const scalar* x, scalar* y) noexcept nogil:
-    cdef const int* member = P.member
-    cdef Py_ssize_t a, k
-    cdef scalar total
+cdef inline void _sum(
+    Spreading P, int part, int parts, Py_ssize_t width, const double* x, double* y
+) noexcept nogil:
+    cdef const Index* member = P.member
+    cdef Py_ssize_t a, k, c
+    cdef double total
     for a in range(part_start(P.columns, part, parts), part_start(P.columns, part + 1, parts)):
-        total = 0
-        for k in range(P.starts[a], P.starts[a + 1]):
-            total = total + x[member[k]]
-        y[a] = total
+        for c in range(width):
+            total = 0
+            for k in range(P.starts[a], P.starts[a + 1]):
+                total += x[member[k] * width + c]
+            y[a * width + c] = total
 
 
 @cython.final
-cdef class Spreading(Mat):
+cdef class Spreading(_Transfer):
     """The prolongator that copies the value of each aggregate to its members."""
 
-    cdef const int* owner
-    cdef const int* starts
-    cdef const int* member
+    cdef const Index* owner
+    cdef const Index* starts
+    cdef const Index* member
     #: Aggregate a consists of members[indptr[a]:indptr[a + 1]].
     cdef readonly object aggregates, indptr, members
 
     def __init__(self, aggregates, count, is_complex=False):
         self.set_layout((len(aggregates), count), is_complex)
-        self.aggregates = aggregates
+        self.aggregates, self.work = aggregates, self.rows
         self.indptr, self.members = members(aggregates, count)
         self.owner = int_data(aggregates)
         self.starts, self.member = int_data(self.indptr), int_data(self.members)
 
-    cdef void _part(self, int part, int parts, bint transposed, void* x, void* y) noexcept nogil:
-        if transposed and self.is_complex:
-            _sum(self, part, parts, <cdouble*>x, <cdouble*>y)
+    def to_csr(self):
+        columns, indptr = self.aggregates, np.arange(self.rows + 1, dtype=INDEX)
+        if len(self.members) < self.rows:
+            np.cumsum(columns >= 0, out=indptr[1:])
+            columns = columns[columns >= 0]
+        return CSR.wrap(indptr, columns, np.ones(len(columns), self.dtype), self.shape)
+
+    cdef void part(
+        self, int part, int parts, bint transposed, Py_ssize_t width, const double* x, double* y
+    ) noexcept nogil:
+        # A constant width leaves no loop over it.
+        if transposed and width == 1:
+            _sum(self, part, parts, 1, x, y)
         elif transposed:
-            _sum(self, part, parts, <double*>x, <double*>y)
-        elif self.is_complex:
-            _spread(self, part, parts, <cdouble*>x, <cdouble*>y)
+            _sum(self, part, parts, width, x, y)
+        elif width == 1:
+            _spread(self, part, parts, 1, x, y)
+        elif width == 2:
+            _spread(self, part, parts, 2, x, y)
         else:
-            _spread(self, part, parts, <double*>x, <double*>y)
-
-    cdef int _multiply(self, bint transposed, Vec x, Vec y) noexcept nogil:
-        cdef int part, parts = threads_for(self.rows)
-        if parts == 1:
-            self._part(0, 1, transposed, x.data, y.data)
-            return 0
-        for part in prange(parts, num_threads=parts, schedule="static"):
-            self._part(part, parts, transposed, x.data, y.data)
-        return 0
-
-    cdef int c_multiply(self, Vec x, Vec y) except -1 nogil:
-        return self._multiply(False, x, y)
-
-    cdef int c_multiply_transpose(self, Vec x, Vec y) except -1 nogil:
-        return self._multiply(True, x, y)
+            _spread(self, part, parts, width, x, y)
 
 
 @cython.final
-cdef class Summing(Mat):
+cdef class Summing(_Transfer):
     """The restriction that sums over each aggregate: the transpose of a `Spreading`."""
 
     cdef Spreading P
 
     def __init__(self, Spreading P not None):
         self.set_layout((P.columns, P.rows), P.is_complex)
-        self.P = P
+        self.P, self.work = P, P.work
 
-    cdef int c_multiply(self, Vec x, Vec y) except -1 nogil:
-        return self.P._multiply(True, x, y)
-
-    cdef int c_multiply_transpose(self, Vec x, Vec y) except -1 nogil:
-        return self.P._multiply(False, x, y)
+    cdef void part(
+        self, int part, int parts, bint transposed, Py_ssize_t width, const double* x, double* y
+    ) noexcept nogil:
+        self.P.part(part, parts, not transposed, width, x, y)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from levels import pairwise_step, smoothed_step
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from support import both_scalars, dense, random_dominant, random_sparse, random_vector
@@ -12,9 +13,9 @@ from krylith import gallery
 from krylith.mat.canonical import canonical
 from krylith.mat.gallery.stencil import stencil
 from krylith.pc.multigrid import aggregation, prolongator
-from krylith.pc.multigrid.coarsening import pairwise_step, piecewise_constant, smoothed_step
 from krylith.pc.multigrid.grid import Grid
 from krylith.pc.multigrid.near_nullspace import attach_vectors
+from krylith.pc.multigrid.transfer import Spreading
 
 seeds = st.integers(0, 1000)
 
@@ -91,7 +92,7 @@ def test_the_tentative_prolongator_reproduces_the_vectors(dtype, n, count, width
 @both_scalars
 def test_smoothing_is_a_step_of_jacobi(dtype):
     A = random_dominant(30, dtype)
-    T = piecewise_constant(np.arange(30, dtype=np.int32) // 4 - 1, 7, dtype)
+    T = Spreading(np.arange(30, dtype=np.int32) // 4 - 1, 7, dtype is np.complex128).to_csr()
     P = prolongator.smooth(canonical(A), A.diagonal(), T, 0.6)
     expected = dense(T) - 0.6 * (A @ dense(T)) / A.diagonal()[:, None]
     np.testing.assert_allclose(dense(P), expected, atol=1e-14)

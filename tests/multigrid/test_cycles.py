@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from levels import pairwise_step, smoothed_step
 from scipy import sparse
 from support import both_scalars, dense, random_dominant, random_sparse, random_vector
 
@@ -13,7 +14,6 @@ from krylith.core.threads import ThreadLimit
 from krylith.mat.canonical import canonical
 from krylith.mat.kernels.product import with_transpose
 from krylith.pc.multigrid.amli import chebyshev_roots
-from krylith.pc.multigrid.coarsening import pairwise_step, smoothed_step
 from krylith.pc.multigrid.cycle import Correction, Explicit, Krylov, Level, Polynomial
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
 from krylith.pc.multigrid.grid import Grid

@@ -68,8 +68,14 @@ def test_factors_must_match():
     real, wide = canonical(np.eye(3)), canonical(np.ones((2, 4)))
     with pytest.raises(InputError, match="shapes"):
         multiply(real, wide)
-    with pytest.raises(InputError, match="scalar type"):
-        multiply(real, canonical(1j * np.eye(3)))
+    assert_same(multiply(real, canonical(1j * np.eye(3))), 1j * np.eye(3))
+
+
+@given(sizes, sizes, st.integers(3, 10), st.booleans(), seeds)
+def test_rows_of_one_pattern(n, m, height, hermitian, seed):
+    A = random_dominant(n, float, seed, hermitian=hermitian)
+    P = sparse.kron(rectangle(n, m, float, seed + 1), random_vector((1, height)), "csr")[:, 1:]
+    assert_same(galerkin(*map(canonical, (P.T, A, P)), hermitian), P.T @ A @ P)
 
 
 @both_scalars

@@ -179,6 +179,27 @@ def test_tiny_matrices(options, n, dtype):
     assert krylith.solve(A, np.ones(n), f"{options} -pc_coarse_size 1").converged
 
 
+@every_method
+def test_isolated_nodes(options):
+    A = sparse.block_diag([sparse.csr_array((2, 2)), gallery.poisson2d(30), [[0.0]]], "csr")
+    x = np.r_[0, 0, random_vector(900), 0]
+    np.testing.assert_allclose(krylith.solve(A, A @ x, options).x, x, atol=1e-6)
+
+
+@pytest.mark.parametrize("width", [2, 3, 8])
+@pytest.mark.parametrize("options", ["", "-pc_precision double -pc_sweeps 2", "-smoother_pc sor"])
+@pytest.mark.parametrize(
+    "A",
+    [gallery.poisson3d(28), gallery.convection2d(30), gallery.convection2d(30) * (1 + 1j)],
+    ids=["pairwise", "general", "complex"],
+)
+def test_a_block_is_its_columns(A, options, width):
+    M = krylith.preconditioner(A, f"-pc amg -threads 2 {options}")
+    R = random_vector((A.shape[0], width), A.dtype.type)
+    for block, single in (M.component.apply_block, M), (M.component.apply_block_transpose, M.T):
+        np.testing.assert_allclose(block(R), np.transpose([single @ r for r in R.T]), atol=1e-10)
+
+
 def test_soft_modes_keep_double_precision():
     stiff = 1e12 * floating(gallery.poisson2d(30))
     A = sparse.block_diag([stiff, gallery.poisson2d(30)], "csr") + sparse.eye_array(1800)

@@ -1,1 +1,0 @@
-"""What bjacobi, asm and amg become on a matrix that is spread over several ranks."""

@@ -1,0 +1,112 @@
+"""The multigrid cycle on a hierarchy: its smoothers, and how often it visits each level."""
+
+import numpy as np
+
+from krylith.core.option import Option
+from krylith.mat.base import Mat
+from krylith.mat.csr import CSR
+from krylith.pc.base import Inverse
+from krylith.pc.multigrid.cycle import (
+    Correction,
+    Krylov,
+    Level,
+    Polynomial,
+    Smoother,
+    SolverSmoother,
+)
+from krylith.pc.multigrid.grid import Grid
+from krylith.pc.multigrid.hierarchy import AFFORDABLE, Hierarchy, Step
+from krylith.pc.multigrid.suitability import fits_single, tolerates_single
+from krylith.pc.multigrid.transfer import Sliced
+
+#: Good interpolation gains little by a second visit, and pays for one only this much.
+_CHEAP = 0.3
+#: A W-cycle is positive definite while the eigenvalues of each level stay below 2.
+_LARGEST_EIGENVALUE = 1.8
+
+
+class Multigrid(Hierarchy):
+    """A hierarchy with the cycle that smooths before and after each correction."""
+
+    cycle = Option(
+        "auto",
+        "The cycle; auto is k for -pc_coarsening pairwise, else v with w where that is cheap.",
+        choices=("auto", "v", "w", "k"),
+    )
+    sweeps = Option(
+        None,
+        "Smoothing steps before and after each correction; by default 1, or 2 for blocks.",
+        kind=int,
+        minimum=1,
+        maximum=1000,
+    )
+    precision = Option(
+        "auto",
+        "How real smoothers and transfers are stored; auto is single where that is safe.",
+        choices=("auto", "single", "double"),
+    )
+
+    def shortfall(self, step: Step, coarse: Grid) -> float:
+        """The factor by which the correction of a step falls short."""
+        return 1.0
+
+    def ascend(self, steps: list[Step], cycle: str) -> Inverse:
+        """The cycle, built from the last level up. Each step is let go once it has served."""
+        self._settle([step.grid for step in steps])
+        repeats = self.repetitions(2, [_budget(step, cycle) for step in steps[:-1]])
+        below = steps.pop()
+        inverse, largest = self.last_level(below.grid, len(steps)), 1.0
+        while steps:
+            step, depth = steps.pop(), len(steps)
+            if repeats[depth]:
+                inverse, largest = self._repeated(below.grid, inverse, cycle, depth + 1), 1.0
+            shortfall = 1.0 if cycle == "k" else self.shortfall(step, below.grid)
+            boost = min(shortfall, _LARGEST_EIGENVALUE / largest)
+            largest *= boost
+            self.remark(depth + 1, step.transfers.remark)
+            P, R = map(self._stored, step.transfers[:2])
+            correction = Correction(P, below.entered(inverse), R, boost)
+            inverse = Level(step.grid.A, self.smoother(step.grid, depth), correction, self._sweeps)
+            below = step
+        self.symmetric, self.fixed = map(self.space.reducer.all, (self.symmetric, self.fixed))
+        return below.entered(inverse)
+
+    def _settle(self, grids: list[Grid]) -> None:
+        doubled = grids[0].has_blocks and not self.configures("smoother_")
+        self._sweeps = self.sweeps or (2 if doubled else 1)
+        self._single = self.precision != "double" and all(map(fits_single, grids))
+        self._single &= self.precision == "single" or all(map(tolerates_single, grids))
+
+    def _repeated(self, grid: Grid, inverse: Inverse, cycle: str, depth: int) -> Inverse:
+        if cycle == "k":
+            self.fixed = False
+            self.remark(depth, "two Krylov steps")
+            return Krylov(grid.operator, inverse, 2)
+        self.remark(depth, "visited twice")
+        return Polynomial(grid.operator, inverse, (1, 1))
+
+    def _stored(self, transfer: Mat) -> Mat:
+        stored = Sliced(transfer) if self._single and isinstance(transfer, CSR) else transfer
+        self.nnz += stored.nnz
+        return stored
+
+    def smoother(self, grid: Grid, depth: int) -> Smoother:
+        if not self.configures("smoother_"):
+            return self.gauss_seidel(grid, self._single)
+        defaults = {"pc": "ssor", "ksp_max_it": 2, "ksp_norm_type": "none"}
+        solver = self.nested_solver("smoother_", grid.operator, depth, **defaults)
+        damping, adjoint = self.relaxation(solver, np.abs(grid.diagonal))
+        if damping < 1:
+            self.remark(depth, f"smoother damped by {damping:.2g}")
+        return SolverSmoother(grid.operator, solver, damping, adjoint)
+
+    def describe(self) -> list[str]:
+        smoother = "-smoother_pc" if self.configures("smoother_") else "Gauss-Seidel"
+        storage = "single" if self._single else "double"
+        return [f"{self._sweeps} x {smoother}; {storage} precision", *super().describe()]
+
+
+def _budget(step: Step, cycle: str) -> float:
+    if cycle == "v":
+        return 0
+    return _CHEAP if cycle == "auto" and not step.transfers.plain else AFFORDABLE

@@ -1,0 +1,92 @@
+"""Smoothed aggregation."""
+
+import numpy as np
+
+from krylith.core.arrays import Array
+from krylith.core.option import Option
+from krylith.mat.algebra import Share
+from krylith.mat.csr import CSR
+from krylith.pc.multigrid import aggregation, prolongator
+from krylith.pc.multigrid.coarsening import Coarsening
+from krylith.pc.multigrid.graph import Graph
+from krylith.pc.multigrid.grid import Grid, Transfers
+from krylith.pc.multigrid.spectrum import spectral_radius
+
+#: Smoothing is given up where it multiplies the entries by more than this, unless they are few,
+_GROWTH, _FEW_ENTRIES = 1.5, 50_000
+#: or where it leaves a row of a general matrix that outweighs its diagonal this many times.
+_IMBALANCE = 6.0
+#: The damping of the prolongator's smoother, for rows scaled by their 1-norms.
+_HERMITIAN_DAMPING, _GENERAL_DAMPING = 1.5, 1.0
+
+
+class Smoothed(Coarsening):
+    """Smoothed aggregation: a node with its strong neighbours, and a step of Jacobi on P.
+
+    The restriction of a general matrix is smoothed by its adjoint.
+
+    References
+    ----------
+    Vaněk, Mandel and Brezina, Computing 56 (1996).
+    Sala and Tuminaro, SIAM J. Sci. Comput. 31 (2008).
+    """
+
+    threshold = Option(
+        None,
+        "A strong connection exceeds this share of its row's strongest; by default 0.35, "
+        "or 0.15 for several vectors.",
+        kind=float,
+        minimum=0,
+        below=1,
+    )
+    takes_vectors = True
+
+    def setup(self, finest: Grid) -> None:
+        if self.threshold is None:
+            self.threshold = 0.15 if finest.has_blocks else 0.35
+
+    def transfers(self, grid: Grid) -> Transfers | None:
+        graph = Graph.of(grid)
+        strong = graph.strength(self.threshold)
+        tentative = graph.tentative(grid, *aggregation.neighbourhoods(graph.weights, strong))
+        if tentative is None:
+            return None
+        damping = _HERMITIAN_DAMPING if grid.hermitian else _GENERAL_DAMPING
+        if grid.vectors is not None:
+            damping = _jacobi_damping(grid)
+
+        def smooth(B: CSR, T: CSR) -> CSR:
+            diagonal = grid.diagonal if B is grid.A else B.diagonal()
+            if grid.vectors is not None:
+                return prolongator.smooth(B, diagonal, T, damping)
+            kept = strong if B is grid.A else Graph.scalar(B, diagonal).strength(self.threshold)
+            return prolongator.smooth(B, diagonal, T, damping, kept)
+
+        T = grid.lifted(tentative.T)
+        P, Q = grid.improved(T, smooth), None if grid.hermitian else grid.improved(T, smooth, True)
+        transfers = grid.between(P, Q, int(_GROWTH * grid.size[1]) + _FEW_ENTRIES)
+        if transfers is None or _unbalances(transfers.product, grid):
+            transfers = grid.plain(tentative.T)._replace(remark="not smoothed")
+        return tentative.behind(transfers)
+
+
+def _jacobi_damping(grid: Grid) -> float:
+    """That of a prolongator's smoother which divides by the diagonal alone."""
+
+    def jacobi(r: Array, z: Array) -> None:
+        np.divide(r, grid.diagonal, out=z)
+
+    return 4 / 3 / spectral_radius(grid.operator, jacobi, np.abs(grid.diagonal))
+
+
+def _unbalances(coarse: Share | None, grid: Grid) -> bool:
+    """Whether the coarse matrix is so far from diagonally dominant that smoothers may diverge."""
+
+    def imbalance(A: Share) -> float:
+        with np.errstate(all="ignore"):
+            ratios = abs(A.view).sum(axis=1) / np.abs(A.diagonal())
+        return grid.reducer.each(np.nanmax(ratios, initial=0)).max()
+
+    if coarse is None or grid.hermitian or grid.vectors is not None:
+        return False
+    return (worst := imbalance(coarse)) > _IMBALANCE and worst > 2 * imbalance(grid.matrix)

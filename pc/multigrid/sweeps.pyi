@@ -1,0 +1,3 @@
+from krylith.pc.multigrid.cycle import Smoother
+
+class Sweeps(Smoother): ...
