@@ -6,6 +6,15 @@ class Assignment:
     column_of_row: Array
     row_duals: Array
     column_duals: Array
-    def __init__(self, pattern: CSR, costs: Array, long_row: int, most_scanned: float) -> None: ...
+    rank: int
+    def __init__(
+        self,
+        pattern: CSR,
+        costs: Array,
+        long_row: int,
+        most_scanned: float,
+        column_duals: Array | None = None,
+        bonus: float = 0,
+    ) -> None: ...
 
 def pair_along_cycles(successor: Array, weak: Array) -> Array: ...

@@ -7,14 +7,20 @@ cimport cython
 from libc.math cimport INFINITY
 
 from krylith.core.heap cimport Keyed, heap_pop, heap_push
+from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport double_data, int_data
 from krylith.mat.csr cimport CSR
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
+
 # Costs are logarithms; closer than this, two paths count as equally long.
 cdef double TIE = 1e-12
+
+cdef enum:
+    NONE = -1
 
 cdef enum:
     UNSEEN
@@ -28,86 +34,112 @@ cdef class Assignment:
     """Rows matched to columns at least cost, with duals: u[i] + v[j] <= cost[i, j]."""
 
     cdef readonly object row_of_column, column_of_row, row_duals, column_duals
-    cdef object arrays
+    cdef readonly Index rank
     cdef Py_ssize_t n, scanned
-    cdef const int* starts
-    cdef const int* columns
-    cdef const double* cost
+    cdef double bonus
+    cdef const Index* starts
+    cdef const Index* columns
+    cdef double* cost
     cdef double* u
     cdef double* v
     cdef double* distance
-    cdef int* row_of
-    cdef int* column_of
-    cdef int* came_from
-    cdef int* state
-    cdef int* seen
-    cdef int* queue
+    cdef Index* row_of
+    cdef Index* column_of
+    cdef Index* came_from
+    cdef Index* state
+    cdef Index* seen
+    cdef Index* queue
     cdef Keyed* heap
 
-    def __init__(self, CSR pattern not None, costs, long_row, double most_scanned):
+    def __init__(
+        self, CSR pattern not None, costs, Index long_row, double most_scanned,
+        column_duals=None, double bonus=0,
+    ):
         """An infinite cost forbids an entry. Rows longer than `long_row` are matched last,
         so that no other row's search runs through them. No search begins after
-        `most_scanned` entries have been looked at."""
-        cdef Py_ssize_t i, n = pattern.rows, longest = long_row
+        `most_scanned` entries have been looked at. The duals start from `column_duals`.
+
+        In each column, one of the `costs` may be lowered by up to `bonus`: on the diagonal if
+        that entry can then be taken at once, or else where that ends a search sooner.
+        """
+        cdef Py_ssize_t i, n = pattern.rows, polled = 0
         cdef int is_long
         self.n, self.starts, self.columns = n, pattern.starts, pattern.column_indices
-        self.row_of_column, self.column_of_row = np.full((2, n), -1, np.int32)
-        self.row_duals, self.column_duals = np.zeros(n), np.full(n, np.inf)
-        self.arrays = np.empty(n), np.zeros(4 * n, np.int32), np.empty(2 * pattern.nnz + 2)
-        self.cost, self.distance = double_data(costs), double_data(self.arrays[0])
+        self.row_of_column, self.column_of_row = np.empty(n, INDEX), np.empty(n, INDEX)
+        self.row_duals, self.bonus = np.empty(n), bonus
+        self.column_duals = np.zeros(n) if column_duals is None else column_duals.copy()
+        reals, indices = np.empty(n + 2 * <Py_ssize_t>self.starts[n] + 2), np.empty(4 * n, INDEX)
+        self.cost, self.distance = double_data(costs), double_data(reals)
         self.u, self.v = double_data(self.row_duals), double_data(self.column_duals)
         self.row_of, self.column_of = int_data(self.row_of_column), int_data(self.column_of_row)
-        self.came_from = int_data(self.arrays[1])
+        self.came_from = int_data(indices)
         self.state, self.seen = self.came_from + n, self.came_from + 2 * n
-        self.queue, self.heap = self.came_from + 3 * n, <Keyed*>double_data(self.arrays[2])
+        self.queue, self.heap = self.came_from + 3 * n, <Keyed*>(self.distance + n)
         with nogil:
             self.start_duals()
-            self.match_greedily(longest)
+            self.match_diagonal(long_row)
+            self.match_greedily(long_row)
             for is_long in range(2):
                 for i in range(n):
-                    if self.column_of[i] < 0 and (self.length(i) > longest) == is_long:
+                    if self.column_of[i] < 0 and (self.length(i) > long_row) == is_long:
                         if self.scanned > most_scanned:
                             break
-                        poll_signals()
+                        if self.scanned > polled + 4096:
+                            polled = self.scanned
+                            poll_signals()
                         self.augment(i)
-        self.arrays = None
+            for i in range(n):
+                self.rank += self.column_of[i] >= 0
 
     cdef inline Py_ssize_t length(self, Py_ssize_t row) noexcept nogil:
         return self.starts[row + 1] - self.starts[row]
 
     cdef void start_duals(self) noexcept nogil:
+        """Give each row and then each column an entry of zero reduced cost."""
+        cdef const Index* columns = self.columns
+        cdef double* of_column = self.distance
         cdef Py_ssize_t i, k
         cdef double least
         for i in range(self.n):
+            of_column[i], self.row_of[i], self.column_of[i] = INFINITY, NONE, NONE
+            self.state[i] = UNSEEN
+        for i in range(self.n):
             least = INFINITY
             for k in range(self.starts[i], self.starts[i + 1]):
-                least = min(least, self.cost[k])
-            self.u[i] = least if least < INFINITY else 0
+                least = min(least, self.cost[k] - self.v[columns[k]])
+            least = self.u[i] = least if least < INFINITY else 0
             for k in range(self.starts[i], self.starts[i + 1]):
-                self.v[self.columns[k]] = min(self.v[self.columns[k]], self.cost[k] - self.u[i])
+                of_column[columns[k]] = min(of_column[columns[k]], self.cost[k] - least)
         for i in range(self.n):
-            if self.v[i] == INFINITY:
-                self.v[i] = 0
+            self.v[i] = of_column[i] if of_column[i] < INFINITY else 0
 
-    cdef void match_greedily(self, Py_ssize_t longest) noexcept nogil:
-        """Take entries of zero reduced cost: first those on the diagonal, then any."""
-        cdef Py_ssize_t i, j, k
-        cdef int anywhere
-        for anywhere in range(2):
-            for i in range(self.n):
-                if self.column_of[i] >= 0 or self.length(i) > longest:
-                    continue
-                for k in range(self.starts[i], self.starts[i + 1]):
-                    j = self.columns[k]
-                    if (anywhere or j == i) and self.row_of[j] < 0:
-                        if self.cost[k] - self.u[i] - self.v[j] <= TIE:
-                            self.row_of[j], self.column_of[i] = i, j
-                            break
+    cdef void match_diagonal(self, Index longest) noexcept nogil:
+        cdef Index i, k, at
+        for i in range(self.n):
+            at = self.starts[i]
+            for k in range(self.starts[i], self.starts[i + 1]):
+                at += self.columns[k] < i
+            if at < self.starts[i + 1] and self.columns[at] == i and self.length(i) <= longest:
+                if self.cost[at] - self.u[i] - self.v[i] <= self.bonus + TIE:
+                    self.cost[at] = self.u[i] + self.v[i]
+                    self.row_of[i] = self.column_of[i] = i
 
-    cdef void augment(self, int root) noexcept nogil:
+    cdef void match_greedily(self, Index longest) noexcept nogil:
+        """Take entries of zero reduced cost."""
+        cdef Index i, j, k
+        for i in range(self.n):
+            if self.column_of[i] >= 0 or self.length(i) > longest:
+                continue
+            for k in range(self.starts[i], self.starts[i + 1]):
+                j = self.columns[k]
+                if self.row_of[j] < 0 and self.cost[k] - self.u[i] - self.v[j] <= TIE:
+                    self.row_of[j], self.column_of[i] = i, j
+                    break
+
+    cdef void augment(self, Index root) noexcept nogil:
         """Dijkstra's search from an unmatched row to the nearest free column."""
-        cdef Py_ssize_t k, heap_size = 0, seen = 0, queued = 0, taken = 0
-        cdef int j, row = root, end = -1
+        cdef Py_ssize_t k, heap_size = 0, seen = 0, queued = 0, taken = 0, last_entry = 0
+        cdef Index j, row = root, end = -1
         cdef double length, reached = 0, shortest = INFINITY
         cdef Keyed nearest
         while True:
@@ -115,10 +147,12 @@ cdef class Assignment:
             for k in range(self.starts[row], self.starts[row + 1]):
                 j = self.columns[k]
                 length = reached + max(self.cost[k] - self.u[row] - self.v[j], 0.0)
-                if length >= shortest or self.state[j] >= SETTLED:
+                if length >= shortest + self.bonus or self.state[j] >= SETTLED:
                     continue
                 if self.row_of[j] < 0:
-                    shortest, end, self.came_from[j] = length, j, row
+                    if reached < shortest:
+                        shortest, end, last_entry = max(length - self.bonus, reached), j, k
+                        self.came_from[j] = row
                     continue
                 if self.state[j] == UNSEEN:
                     self.state[j], self.seen[seen] = REACHED, j
@@ -151,6 +185,7 @@ cdef class Assignment:
             j = self.queue[k]
             self.v[j] -= shortest - self.distance[j]
             self.u[self.row_of[j]] += shortest - self.distance[j]
+        self.cost[last_entry] = self.u[self.came_from[end]] + self.v[end]
         while end >= 0:
             row = self.came_from[end]
             self.row_of[end] = row
@@ -160,16 +195,16 @@ cdef class Assignment:
 def pair_along_cycles(successor, weak):
     """Cut the cycles of a permutation into pairs of neighbours, to serve the weak vertices.
 
-    Returns each vertex's partner, or -1. `weak` holds 0 or 1 as int32.
+    Returns each vertex's partner, or -1. `weak` holds 0 or 1 as INDEX.
 
     Duff and Pralet, Strategies for scaling and pivoting for sparse symmetric indefinite
     problems, SIAM J. Matrix Anal. Appl. 27 (2005).
     """
-    partners = np.full(len(successor), -2, np.int32)
-    cdef const int* after = int_data(successor)
-    cdef const int* is_weak = int_data(weak)
-    cdef int* partner = int_data(partners)
-    cdef int i, at, n = len(successor)
+    partners = np.full(len(successor), -2, INDEX)
+    cdef const Index* after = int_data(successor)
+    cdef const Index* is_weak = int_data(weak)
+    cdef Index* partner = int_data(partners)
+    cdef Index i, at, n = len(successor)
     with nogil:
         for i in range(n):
             if partner[i] != -2:

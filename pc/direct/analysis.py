@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.options import Options
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import permute
 from krylith.mat.ordering.condensed import Condensed
 from krylith.mat.ordering.elimination import eliminate_in_order
 from krylith.mat.ordering.graph import Graph, graph_of
-from krylith.mat.ordering.matching import maximum_product_matching
+from krylith.mat.ordering.growth import estimate_factor
+from krylith.mat.ordering.matching import heavy_matching
 from krylith.mat.ordering.minimum_degree import eliminate_by_degree as amd_order
 from krylith.mat.ordering.nd import eliminate_by_dissection
 
@@ -35,13 +36,45 @@ class Prediction(NamedTuple):
     operations: float
 
 
+class Estimate(NamedTuple):
+    """A guess at a Prediction's sizes, and at the work of making that Prediction."""
+
+    entries: float
+    operations: float
+    #: Scattered updates, as pc/cost.py counts them.
+    analysis: float
+
+
+def estimate(A: CSR) -> Estimate:
+    """What a factorization will cost, for the price of five to ten products with A.
+
+    On meshes the entries are right to a factor of about 2, and the operations to about 4.
+    Circuits and networks, whose factors are cheap, may be overrated tenfold and more.
+    """
+    graph = graph_of(A)
+    condensed = Condensed(graph)
+    entries, operations = estimate_factor(condensed)
+    unfilled = graph.size + len(graph.indices) / 2
+    entries = max(entries, unfilled)
+    operations = max(operations, entries**2 / max(graph.size, 1))
+    work = _ordering_work(condensed)
+    if operations > DISSECTION_COST * (graph.size + len(graph.indices)):
+        work *= 4
+    return Estimate(entries, operations, work + 2 * len(graph.indices))
+
+
+def _ordering_work(graph: Condensed) -> float:
+    """The scattered updates of amd."""
+    return 40 * graph.size + 8 * len(graph.indices)
+
+
 def _is_mirrored(A: CSR) -> bool:
     return A.symmetry.is_hermitian or A.symmetry.is_symmetric
 
 
 def matched(A: CSR, rows: Array) -> CSR:
     """A[rows], which is A itself if no row moves."""
-    columns = np.arange(A.rows, dtype=np.int32)
+    columns = np.arange(A.rows, dtype=INDEX)
     return A if (rows == columns).all() else permute(A, rows, columns)
 
 
@@ -52,7 +85,7 @@ def predict(A: CSR) -> Prediction:
     """
     if 2 * np.count_nonzero(A.diagonal()) < A.rows and not _is_mirrored(A):
         # An LU first moves a matching to the diagonal, which makes this another graph.
-        A = matched(A, maximum_product_matching(A).rows)
+        A = matched(A, heavy_matching(A).rows)
     prediction = Prediction("amd", *amd_order(Condensed(graph_of(A))))
     A.findings[_KEPT] = prediction
     return prediction

@@ -10,7 +10,7 @@ from support import random_sparse
 import krylith
 from krylith.mat.canonical import canonical
 from krylith.mat.ordering.assignment import pair_along_cycles
-from krylith.mat.ordering.matching import maximum_product_matching
+from krylith.mat.ordering.matching import heavy_matching, maximum_product_matching
 
 
 def scaled_sizes(A, matching):
@@ -78,3 +78,42 @@ def test_a_search_that_is_cut_short_still_gives_a_permutation_and_scales():
     assert short.rank < whole.rank == 60
     assert sorted(short.rows) == list(range(60))
     assert scaled_sizes(A.to_scipy(), short).max() <= 1 + 1e-12
+
+
+@given(st.integers(1, 60), st.integers(0, 999), st.sampled_from([float, complex]), st.booleans())
+def test_a_heavy_matching_is_proved_by_exact_scales(n, seed, dtype, shuffled):
+    random = np.random.default_rng(seed)
+    A = random_sparse(n, dtype, seed, per_row=3) + sparse.eye_array(n)
+    A = A[random.permutation(n)] if shuffled else A
+    A.data *= 10.0 ** random.integers(-(seed % 9), seed % 9 + 1, A.nnz)
+    matching = heavy_matching(canonical(A))
+    sizes = scaled_sizes(A, matching)
+    assert matching.rank == n and sorted(matching.rows) == list(range(n))
+    assert sizes.max() < 1 and sizes[matching.rows].diagonal().min() >= 1 / 12
+    assert (np.frexp([matching.row_scale, matching.column_scale])[0] == 0.5).all()
+
+
+@given(st.integers(1, 40), st.integers(0, 999))
+def test_a_heavy_matching_has_the_structural_rank(n, seed):
+    A = random_sparse(n, seed=seed, per_row=1)
+    A.eliminate_zeros()
+    matching = heavy_matching(canonical(A))
+    assert matching.rank == structural_rank(A) == np.count_nonzero(A[matching.rows].diagonal())
+    assert sorted(matching.rows) == list(range(n))
+    assert scaled_sizes(A, matching).max() < 1
+
+
+@pytest.mark.parametrize("units", [1, 1e6])
+def test_a_heavy_matching_keeps_a_diagonal_that_is_good_enough(units):
+    A = canonical(np.array([[1, 2 * units], [2, units]]))
+    assert heavy_matching(A).rows.tolist() == [0, 1]
+    assert maximum_product_matching(A).rows.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("size", [5e-324, 1e-300, 1e300, 1.7e308])
+def test_a_heavy_matching_has_finite_scales_for_extreme_entries(size):
+    chain = sparse.eye_array(9, k=-1) + size * sparse.eye_array(9)
+    for A in (chain, size * sparse.eye_array(9), sparse.csr_array(chain)[::-1]):
+        matching = heavy_matching(canonical(A))
+        scales = np.array([matching.row_scale, matching.column_scale])
+        assert matching.rank == 9 and np.isfinite(scales).all() and scales.all()

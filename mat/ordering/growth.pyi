@@ -1,0 +1,3 @@
+from krylith.mat.ordering.condensed import Condensed
+
+def estimate_factor(graph: Condensed) -> tuple[float, float]: ...
