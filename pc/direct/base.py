@@ -9,14 +9,17 @@ from krylith.core.errors import FactorizationError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.structure import with_values
 from krylith.pc.base import Inverse
 from krylith.pc.direct.refinement import Refined
-from krylith.pc.direct.singular import dependent_row, magnitudes, pinned
+from krylith.pc.direct.singular import dependent_row, pinned
 
 NO_SPRINGS = np.empty(0)
 #: One triangle stands for a matrix that is this close to Hermitian, without refinement.
 EXACT_SYMMETRY = 1e-15
+#: A pivot this small beside the entries of its row calls for the test of singularity.
+SUSPICIOUS_PIVOT = 1e-7
+#: The most steps of refinement, unless the caller says.
+STEPS = 5
 
 
 class DirectSolver(Refined):
@@ -32,10 +35,12 @@ class DirectSolver(Refined):
 
     refine = Option(
         None,
-        "Most steps of iterative refinement; by default 3, or 0 for a definite matrix.",
+        "Most steps of iterative refinement; by default 5, or 0 for a definite matrix.",
         kind=int,
         minimum=0,
     )
+    is_exact = True
+    widest_block = 24
     #: `factor` clears this where the factorization is backward stable whatever the matrix.
     _may_grow = True
     #: `factor` clears this where its pivots show that the matrix is far from singular.
@@ -72,20 +77,10 @@ class DirectSolver(Refined):
         factors.bind(matrix)
         self.nnz = factors.nnz
         self._fill = self.nnz / max(1, A.nnz)
-        steps = 3 * self._may_grow if self.refine is None else self.refine
-        if not A.rows or not (steps or self._may_be_singular):
-            self._use(factors)
-            return
-        sizes = magnitudes(matrix)
-        row_sums = sizes @ np.ones(A.rows)
-        if self._may_be_singular:
-            row = dependent_row(matrix, sizes, row_sums, factors)
-            if row is not None:
-                raise self._singular(row)
-        if steps and isinstance(matrix, CSR):
-            # The caller may change the values that A shares; the factors stand for these.
-            matrix = with_values(matrix, matrix.data.copy())
-        self._use(factors, matrix if steps else None, row_sums.max(), steps)
+        if A.rows and self._may_be_singular and (row := dependent_row(matrix, factors)) is not None:
+            raise self._singular(row)
+        steps = STEPS * self._may_grow if self.refine is None else self.refine
+        self._use(factors, matrix, steps if A.rows else 0)
 
     def _singular(self, row: int) -> FactorizationError:
         return FactorizationError(

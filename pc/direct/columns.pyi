@@ -1,8 +1,8 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.direct.blocks import Triangle
+from krylith.pc.direct.panels import Panels
 from krylith.pc.direct.supernodes import Supernodes
 
 def factor_by_columns(
     A: CSR, tree: Supernodes, pivots: Array, left: bool
-) -> tuple[Triangle, int]: ...
+) -> tuple[Panels, int]: ...

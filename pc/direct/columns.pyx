@@ -4,16 +4,18 @@ George and Liu, Computer Solution of Large Sparse Positive Definite Systems, 198
 """
 
 from libc.math cimport fabs
-from libc.string cimport memcpy
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, real_part, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport double_data, int_data, scalar_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.direct.blocks cimport Block, Triangle
+from krylith.pc.direct.panels cimport Panel, Panels
 from krylith.pc.direct.supernodes cimport Supernodes
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 
 cdef void _load(CSR A, Supernodes tree, scalar* L, double* diagonal, scalar* dense) noexcept nogil:
@@ -30,7 +32,7 @@ cdef void _load(CSR A, Supernodes tree, scalar* L, double* diagonal, scalar* den
             L[k], dense[tree.rows[k]] = dense[tree.rows[k]], 0
 
 
-cdef bint _divide(Supernodes tree, int j, scalar* L, double pivot, double* pivots) noexcept nogil:
+cdef bint _divide(Supernodes tree, Index j, scalar* L, double pivot, double* pivots) noexcept nogil:
     """Finish column j; False if its pivot is negative."""
     cdef Py_ssize_t k
     pivots[j] = 0 if fabs(pivot) <= pivots[j] else pivot
@@ -41,13 +43,13 @@ cdef bint _divide(Supernodes tree, int j, scalar* L, double pivot, double* pivot
 
 
 cdef int _look_left(
-    Supernodes tree, scalar* L, double* diagonal, double* pivots, scalar* dense, int* lists
+    Supernodes tree, scalar* L, double* diagonal, double* pivots, scalar* dense, Index* lists
 ) except -1 nogil:
     """Each column gathers the updates of the earlier columns that have an entry in its row."""
-    cdef int j, k, following, n = tree.count
-    cdef int* waiting = lists           # the first column whose next entry lies in each row
-    cdef int* link = lists + n
-    cdef int* used = lists + 2 * <Py_ssize_t>n
+    cdef Index j, k, following, n = tree.count
+    cdef Index* waiting = lists           # the first column whose next entry lies in each row
+    cdef Index* link = lists + n
+    cdef Index* used = lists + 2 * <Py_ssize_t>n
     cdef Py_ssize_t at, t
     cdef scalar factor
     for j in range(n):
@@ -75,7 +77,7 @@ cdef int _look_left(
 cdef int _look_right(Supernodes tree, scalar* L, double* diagonal, double* pivots) except -1 nogil:
     """Each finished column updates the submatrix to its right at once."""
     cdef Py_ssize_t at, t, target
-    cdef int j, k
+    cdef Index j, k
     cdef scalar factor
     for k in range(tree.count):
         poll_signals()
@@ -95,7 +97,7 @@ cdef int _look_right(Supernodes tree, scalar* L, double* diagonal, double* pivot
 
 
 cdef int _factor(
-    CSR A, Supernodes tree, scalar* L, double* diagonal, double* pivots, scalar* dense, int* lists
+    CSR A, Supernodes tree, scalar* L, double* diagonal, double* pivots, scalar* dense, Index* lists
 ) except -1 nogil:
     _load(A, tree, L, diagonal, dense)
     if lists:
@@ -104,25 +106,29 @@ cdef int _factor(
 
 
 def factor_by_columns(CSR A not None, Supernodes tree not None, pivots, bint left):
-    """As `factor_definite`, for a tree whose columns are not merged."""
-    cdef int j, done, below, n = A.rows
-    cdef Triangle factor = Triangle(A.dtype, tree.row_count, tree.row_count, n)
+    """L, and the columns done before a negative pivot, for a tree whose columns are not merged.
+
+    `pivots` holds the size up to which each pivot is null, and receives D.
+    """
+    cdef Index j, done, n = A.rows
+    values = np.empty(tree.row_count, A.dtype)
+    cdef Panels factor = Panels(n, A.is_complex, tree.parents, (values, tree))
+    cdef Py_ssize_t item = values.itemsize
     column, updated = np.zeros(n, A.dtype), np.zeros(n)
-    links = np.full(3 * <Py_ssize_t>n, -1, np.int32)
+    links = np.full(3 * <Py_ssize_t>n, -1, INDEX)
     cdef void* dense = scalar_data(column, A.is_complex)
-    cdef void* L = factor.values.data
+    cdef void* L = scalar_data(values, A.is_complex)
     cdef double* diagonal = double_data(updated)
     cdef double* D = double_data(pivots)
-    cdef int* lists = int_data(links) if left else NULL
+    cdef Index* lists = int_data(links) if left else NULL
     with nogil:
         if A.is_complex:
             done = _factor(A, tree, <cdouble*>L, diagonal, D, <cdouble*>dense, lists)
         else:
             done = _factor(A, tree, <double*>L, diagonal, D, <double*>dense, lists)
-        memcpy(factor.rows.data, tree.rows, tree.row_count * sizeof(int))
         for j in range(n):
-            below = tree.starts[j + 1] - tree.starts[j]
-            (<Block*>factor.blocks.data)[j] = Block(tree.starts[j], tree.starts[j], 1, below)
-    factor.entries = factor.row_count = tree.row_count
-    factor.block_count, factor.tallest = n, tree.tallest
+            factor.at[j] = Panel(
+                <char*>L + tree.starts[j] * item, tree.rows + tree.starts[j], 1,
+                tree.starts[j + 1] - tree.starts[j]
+            )
     return factor, done

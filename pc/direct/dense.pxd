@@ -1,137 +1,40 @@
-# Updates of dense column-major blocks: BLAS for the large, plain loops or tiles for the small.
-from scipy.linalg.cython_blas cimport dgemm, dsyrk, zgemm, zgemv, zherk
-
-from krylith.core.scalars cimport conjugate, magnitude, scalar
-from krylith.core.signals cimport poll_signals
-
-
-cdef extern from "krylith/pc/direct/tiles.h" nogil:
-    bint krylith_has_tiles() noexcept
-    void krylith_subtract_tiles(
-        int m, int n, int k, const double* a, Py_ssize_t lda, const double* b, Py_ssize_t down,
-        Py_ssize_t across, double* c, Py_ssize_t ldc, bint lower
-    ) noexcept
+# Operations on dense column-major blocks. Large ones use threads, and poll for signals.
+from krylith.core.indices cimport Index
+from krylith.core.scalars cimport scalar
 
 cdef enum:
-    # Multiplications up to which plain loops beat a call of BLAS, and up to which tiles do.
-    LOOP_WORK = 200
-    TILE_WORK = 1000000
-    # A call of BLAS cannot be interrupted, so none makes more real multiplications than this.
-    CALL_WORK = 2000000000
+    WHOLE = 0
+    # Only the part on and under the diagonal counts. What is above it may be overwritten.
+    LOWER = 1
+    # The target is uninitialized, and stands for zero.
+    FRESH = 2
 
 
-cdef inline double largest_magnitude(const scalar* x, Py_ssize_t n) noexcept nogil:
-    cdef double a = 0, b = 0, c = 0, d = 0
-    while n >= 4:
-        a, b = max(a, magnitude(x[0])), max(b, magnitude(x[1]))
-        c, d = max(c, magnitude(x[2])), max(d, magnitude(x[3]))
-        x, n = x + 4, n - 4
-    while n:
-        a, x, n = max(a, magnitude(x[0])), x + 1, n - 1
-    return max(max(a, b), max(c, d))
+# C -= A op(B), where C is m by n and A is m by k. `form` is BLAS's N, T or C, and `mode` is a
+# sum of the above. LOWER needs m >= n and a form other than N.
+cdef int subtract_product(
+    int m, int n, int k, const scalar* A, int lda, const scalar* B, int ldb, scalar* C, int ldc,
+    char form, int mode
+) except -1 nogil
 
+# y -= transpose(A) x, where A is m by n.
+cdef void subtract_dots(
+    int m, int n, const scalar* A, int lda, const scalar* x, scalar* y
+) noexcept nogil
 
-# y = factor x
-cdef inline void scale(scalar* y, scalar factor, const scalar* x, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        y[i] = x[i] * factor
+# Y = X diag(factors), both m by n; without factors, a copy. Y may be X.
+cdef void scale_columns(
+    int m, int n, const scalar* X, int ldx, const scalar* factors, scalar* Y, int ldy
+) noexcept nogil
 
+# The largest magnitude among the real and imaginary parts.
+cdef double largest_part(const scalar* x, int n) noexcept nogil
 
-cdef inline double _call_work(const scalar* _) noexcept nogil:
-    return CALL_WORK if scalar is double else CALL_WORK // 4
+# target[rows[i], columns[j]] += source[i, j] for an m by n source and ascending rows.
+cdef int add_block(
+    int m, int n, const scalar* source, int lds, const Index* rows, const Index* columns,
+    scalar* target, int ldt, int mode
+) except -1 nogil
 
-
-cdef inline bint _suits_tiles(int m, int n, int k) noexcept nogil:
-    return (n <= 8 or <double>m * n * k <= TILE_WORK) and krylith_has_tiles()
-
-
-cdef inline void _subtract_by_loops(
-    int m, int n, int k, const scalar* A, Py_ssize_t lda, const scalar* B, Py_ssize_t ldb,
-    scalar* C, Py_ssize_t ldc, char form, bint lower
-) noexcept nogil:
-    cdef Py_ssize_t i, j, t
-    cdef scalar factor
-    for j in range(n):
-        for t in range(k):
-            factor = B[t + j * ldb] if form == c"N" else B[j + t * ldb]
-            if form == c"C":
-                factor = conjugate(factor)
-            for i in range(j if lower else 0, m):
-                C[i + j * ldc] = C[i + j * ldc] - A[i + t * lda] * factor
-
-
-# C -= A op(B), where C is m by n and A is m by k. `form` is BLAS's N, T or C.
-cdef inline int subtract_product(
-    int m, int n, int k, scalar* A, int lda, scalar* B, int ldb, scalar* C, int ldc, char form
-) except -1 nogil:
-    cdef scalar one = 1, minus_one = -1
-    cdef double work = <double>m * n * k
-    cdef int half = m // 2, unit = 1
-    if work == 0:
-        return 0
-    if scalar is double:
-        if _suits_tiles(m, n, k):
-            if form == c"N":
-                krylith_subtract_tiles(m, n, k, A, lda, B, 1, ldb, C, ldc, False)
-            else:
-                krylith_subtract_tiles(m, n, k, A, lda, B, ldb, 1, C, ldc, False)
-            return 0
-    if work <= LOOP_WORK:
-        _subtract_by_loops(m, n, k, A, lda, B, ldb, C, ldc, form, False)
-    elif work > _call_work(A) and k > max(m, n):
-        half = k // 2
-        subtract_product(m, n, half, A, lda, B, ldb, C, ldc, form)
-        B += half if form == c"N" else <Py_ssize_t>half * ldb
-        subtract_product(m, n, k - half, A + <Py_ssize_t>half * lda, lda, B, ldb, C, ldc, form)
-    elif work > _call_work(A) and n > m:
-        half = n // 2
-        subtract_product(m, half, k, A, lda, B, ldb, C, ldc, form)
-        B += <Py_ssize_t>half * ldb if form == c"N" else half
-        subtract_product(m, n - half, k, A, lda, B, ldb, C + <Py_ssize_t>half * ldc, ldc, form)
-    elif work > _call_work(A):
-        subtract_product(half, n, k, A, lda, B, ldb, C, ldc, form)
-        subtract_product(m - half, n, k, A + half, lda, B, ldb, C + half, ldc, form)
-    else:
-        if scalar is double:
-            dgemm("N", &form, &m, &n, &k, &minus_one, A, &lda, B, &ldb, &one, C, &ldc)
-        elif n == 1 and form != c"C":
-            zgemv("N", &m, &k, &minus_one, A, &lda, B, &unit if form == c"N" else &ldb, &one,
-                  C, &unit)
-        else:
-            zgemm("N", &form, &m, &n, &k, &minus_one, A, &lda, B, &ldb, &one, C, &ldc)
-        if work > TILE_WORK:
-            poll_signals()
-    return 0
-
-
-# The same for the part of C on and below its diagonal, with m >= n and `form` T or C.
-# Entries above the diagonal may be overwritten.
-cdef inline int subtract_lower(
-    int m, int n, int k, scalar* A, int lda, scalar* B, int ldb, scalar* C, int ldc, char form
-) except -1 nogil:
-    cdef double one = 1, minus_one = -1, work = <double>m * n * k
-    cdef int half = (n // 2 + 7) // 8 * 8
-    if work == 0:
-        return 0
-    if scalar is double:
-        if _suits_tiles(m, n, k):
-            krylith_subtract_tiles(m, n, k, A, lda, B, ldb, 1, C, ldc, True)
-            return 0
-    if work <= LOOP_WORK:
-        _subtract_by_loops(m, n, k, A, lda, B, ldb, C, ldc, form, True)
-        return 0
-    if n <= 24:
-        return subtract_product(m, n, k, A, lda, B, ldb, C, ldc, form)
-    if m > n:
-        subtract_lower(n, n, k, A, lda, B, ldb, C, ldc, form)
-        return subtract_product(m - n, n, k, A + n, lda, B, ldb, C + n, ldc, form)
-    if A == B and form == c"C" and work <= 2 * _call_work(A):
-        if scalar is double:
-            dsyrk("L", "N", &n, &k, &minus_one, A, &lda, &one, C, &ldc)
-        else:
-            zherk("L", "N", &n, &k, &minus_one, A, &lda, &one, C, &ldc)
-        return poll_signals()
-    subtract_lower(n, half, k, A, lda, B, ldb, C, ldc, form)
-    C += half + <Py_ssize_t>half * ldc
-    return subtract_lower(n - half, n - half, k, A + half, lda, B + half, ldb, C, ldc, form)
+# Zero an m by n block whose stride is m.
+cdef int clear_block(int m, int n, scalar* block, int mode) except -1 nogil

@@ -2,8 +2,6 @@ from krylith.core.arrays import Array
 from krylith.mat.formats.strips import Strips
 from krylith.pc.base import Inverse
 
-def factor_band(band: Array, under: int, over: int, pivots: Array | None) -> int: ...
-
 class SkylineSolve(Inverse):
     strips: tuple[Strips, Strips]
     reciprocals: Array

@@ -1,7 +1,6 @@
-"""The kernels of the solvers that keep their factors inside the band or the skyline."""
+"""The factorization inside the skyline, and its solves."""
 
-from scipy.linalg.cython_lapack cimport dgbtrf, dpbtrf, zgbtrf, zpbtrf
-
+from krylith.core.indices cimport Index, Offset
 from krylith.core.scalars cimport cdouble, conjugate, is_finite, real_part, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, int_data, long_data, scalar_data
@@ -10,32 +9,11 @@ from krylith.pc.base cimport Inverse
 import numpy as np
 
 
-def factor_band(band, int under, int over, pivots):
-    """LAPACK's LU in place, or without `pivots` its Cholesky; returns its `info`.
-
-    SciPy's own wrappers would hold the GIL.
-    """
-    cdef int info = 0, stride = band.shape[0], n = band.shape[1]
-    cdef bint is_complex = band.dtype.kind == "c"
-    cdef void* data = scalar_data(band, is_complex)
-    cdef int* exchanges = NULL if pivots is None else int_data(pivots)
-    with nogil:
-        if exchanges and is_complex:
-            zgbtrf(&n, &n, &under, &over, <cdouble*>data, &stride, exchanges, &info)
-        elif exchanges:
-            dgbtrf(&n, &n, &under, &over, <double*>data, &stride, exchanges, &info)
-        elif is_complex:
-            zpbtrf("L", &n, &under, <cdouble*>data, &stride, &info)
-        else:
-            dpbtrf("L", &n, &under, <double*>data, &stride, &info)
-    return info
-
-
 # Line i ends before the diagonal, at values[starts[i + 1]], and so its position j is at
 # values[starts[i + 1] - i + j].
 ctypedef struct Profile:
-    const long long* starts
-    const int* first
+    const Offset* starts
+    const Index* first
     void* values
 
 
@@ -75,7 +53,7 @@ cdef class SkylineSolve(Inverse):
 
     cdef Profile lower, upper
     cdef bint hermitian
-    cdef const int* original
+    cdef const Index* original
     cdef void* inverse_diagonal
     cdef void* work
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, OFFSET, Array
 from krylith.core.memory import require_memory
 from krylith.core.option import Option
 from krylith.mat.base import Mat
@@ -15,8 +15,9 @@ from krylith.mat.formats.elemental import unassembled
 from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.factors import Factors
-from krylith.pc.direct.front import Front
+from krylith.pc.direct.single_front import SingleFront
 from krylith.pc.direct.singular import magnitudes
+from krylith.pc.direct.weights import row_weights
 
 #: Operations for each index under which the order of the pieces is not worth a search.
 CHEAP = 1000
@@ -35,8 +36,8 @@ class Pieces(NamedTuple):
     def of(cls, A: Any) -> "Pieces":
         """The elements of a matrix, or else its rows."""
         if isinstance(A, CSR):
-            starts = A.indptr.astype(np.int64)
-            rows = np.arange(A.rows + 1, dtype=np.int64), np.arange(A.rows, dtype=np.int32)
+            starts = A.indptr.astype(OFFSET)
+            rows = np.arange(A.rows + 1, dtype=OFFSET), np.arange(A.rows, dtype=INDEX)
             return cls(A.rows, rows, (starts, A.indices), starts, A.data)
         lines = A.elements.starts, A.elements.indices
         return cls(A.rows, lines, lines, A.elements.value_starts, A.elements.values)
@@ -73,7 +74,7 @@ def _lifetimes(lines: tuple[Array, Array], steps: Array, size: int) -> tuple[Arr
     """The last step of each line, and how many lines have entered the front by each step."""
     starts, indices = lines
     when = np.repeat(steps, np.diff(starts))
-    first, last = np.full(size, len(steps), np.int32), np.zeros(size, np.int32)
+    first, last = np.full(size, len(steps), INDEX), np.zeros(size, INDEX)
     np.minimum.at(first, indices, when)
     np.maximum.at(last, indices, when)
     return last, np.bincount(first, minlength=len(steps) + 1).cumsum()
@@ -128,7 +129,7 @@ class Frontal(DirectSolver):
         if self.ordering != "auto":
             plan = self._reordered(pieces, self.ordering)
         else:
-            plan = _plan(pieces, np.arange(pieces.total, dtype=np.int32))
+            plan = _plan(pieces, np.arange(pieces.total, dtype=INDEX))
             if plan.operations > CHEAP * len(pieces.columns[1]):
                 other = self._reordered(pieces, "rcm")
                 plan = other if 2 * other.operations < plan.operations else plan
@@ -151,12 +152,10 @@ class Frontal(DirectSolver):
         row_sums = magnitudes(A) @ np.ones(A.rows)
         if not row_sums.all():
             raise self._singular(int(np.argmin(row_sums)))
-        front = Front(pieces, plan, 1 / row_sums, self.pivot_threshold)
-        rows, columns = front.pivot_rows, front.pivot_columns
-        if front.done < A.rows:
-            raise self._singular(np.setdiff1d(np.arange(A.rows), rows)[0])
-        front.lower.relabel(inverse_permutation(rows))
-        front.upper.relabel(inverse_permutation(columns))
+        front = SingleFront(pieces, plan, row_weights(A, row_sums), self.pivot_threshold)
+        if front.unpivoted >= 0:
+            raise self._singular(front.unpivoted)
+        rows, columns = front.lower.renumber(), front.upper.renumber()
         self.front_shape = front.height, front.width
         return Factors(front.lower, front.upper, False, rows, columns, front.reciprocals)
 

@@ -1,24 +1,20 @@
 """Sparse symmetric indefinite factorization."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.ordering.assignment import pair_along_cycles
 from krylith.mat.ordering.matching import maximum_product_matching
-from krylith.mat.scaling import maxima
-from krylith.pc.direct.base import EXACT_SYMMETRY
-from krylith.pc.direct.blocks import Triangle
+from krylith.pc.direct.balance import scale_by_diagonal, scale_by_sweeps
+from krylith.pc.direct.base import EXACT_SYMMETRY, SUSPICIOUS_PIVOT
 from krylith.pc.direct.factors import Factors, Inertia
-from krylith.pc.direct.multifrontal import factor_indefinite
-from krylith.pc.direct.symmetric import SUSPICIOUS_PIVOT, SymmetricSolver
+from krylith.pc.direct.fronts import ZeroPivot
+from krylith.pc.direct.symmetric import SymmetricSolver
 
 #: Delays may add this many times the predicted operations before a matching is called in.
 DELAY_BUDGET = 1.5
@@ -26,41 +22,12 @@ DELAY_BUDGET = 1.5
 FREE_OPERATIONS = 2e8
 
 
-class _Elimination(NamedTuple):
-    """L D transpose(L) of the scaled matrix, as far as it found pivots."""
-
-    scale: Array
-    #: The diagonal of the inverse of D, and the diagonal under it.
-    reciprocals: Array
-    couplings: Array
-    lower: Triangle
-    #: The columns of the symbolic factor, in the order of their elimination.
-    labels: Array
-    done: int
-    delays: int
-
-
-def _equilibrated(A: CSR) -> Array:
-    """A diagonal S for which the largest entry in each row of S A S is about 1.
-
-    Knight, Ruiz and Uçar, A symmetry preserving algorithm for matrix scaling, SIMAX 35 (2014).
-    """
-    scale = np.ones(A.rows)
-    for sweep in range(12):
-        sizes = maxima(A, scale, scale)[0]
-        sizes[sizes == 0] = 1
-        scale /= np.sqrt(sizes)
-        if sweep and sizes.min(initial=1) > 0.25:
-            break
-    return scale
-
-
 class LDLT(SymmetricSolver):
     """Sparse LDLT with 1 x 1 and 2 x 2 pivots, for symmetric or Hermitian indefinite matrices.
 
     The matrix is equilibrated. A column that finds no stable pivot in its front is delayed
     to the parent front, so that zero blocks need no care and no pivot is ever perturbed.
-    If delays pile up, it starts again, scaled and ordered by a maximum-product matching.
+    If delays pile up, or a pivot is tiny, it starts again with a maximum-product matching.
 
     MINRES needs a positive definite preconditioner, so under it |D| stands for D. The
     preconditioned matrix then has only the eigenvalues 1 and -1.
@@ -82,17 +49,21 @@ class LDLT(SymmetricSolver):
     pivot_threshold = Option(
         0.01, "A pivot keeps the entries of L under the reciprocal of this.", above=0, below=0.5
     )
-    _panels = 2
-    _is_paired = False
+    _pivoting = True
+    #: The last scale, unless it came from the diagonal alone.
+    _scale: Array | None = None
+    #: A pivot under this may be the fault of the scale, and calls for a matching.
+    _doubtful = SUSPICIOUS_PIVOT
     #: The inertia of A, where the factors have given up its signs.
     _signed_inertia: Inertia | None = None
 
     def setup(self, A: Mat) -> None:
-        self._signed_inertia = None
+        self._signed_inertia, self.is_exact = None, True
         super().setup(A)
         if self.symmetric and self.options.demands.positive and self.factors.inertia().negative:
             self._signed_inertia, self._slogdet = self.inertia, self._slogdet
             self.factors.drop_signs()
+            self.is_exact = False
             self._use(self.factors)  # Refinement would lead back to the inverse of A.
 
     @property
@@ -101,54 +72,69 @@ class LDLT(SymmetricSolver):
 
     def factor(self, A: CSR) -> Factors:
         symmetry = A.symmetry
-        self.symmetric = hermitian = symmetry.is_hermitian
-        if not (hermitian or symmetry.is_symmetric):
+        self.symmetric = hermitian = symmetry.is_hermitian or (
+            symmetry.is_nearly_hermitian and symmetry.hermitian_defect <= symmetry.symmetric_defect
+        )
+        if not (hermitian or symmetry.is_nearly_symmetric):
             nearer = symmetry.hermitian_defect < symmetry.symmetric_defect
             raise self._asymmetric(A, nearer, f"-{self.prefix}pc lu")
-        scale, reciprocals, couplings, lower, labels, done, self._delays = self._escalate(A)
-        tree = self._tree
-        if done < A.rows:
-            raise self._singular(tree.order[labels[done]])
-        lower.relabel(inverse_permutation(labels))
-        order, self._pairs = tree.order[labels], np.count_nonzero(couplings)
-        paired = couplings if self._pairs else None
-        factors = Factors(lower, lower, hermitian, order, order, reciprocals, paired, scale)
-        if not self.null_pivot and not reciprocals.all() and len(rows := factors.null_rows()):
-            raise self._singular(rows[0])
-        largest = max(np.abs(reciprocals).max(initial=0), np.abs(couplings).max(initial=0))
-        self._may_be_singular = not self.null_pivot and not largest * SUSPICIOUS_PIVOT < 1
-        definite = hermitian and not self._pairs and (reciprocals.real >= 0).all()
+        if not self._knows_pattern(A):
+            self._scale = None
+            self._analyse(A, A)
+        try:
+            factors = self._by_quick_scale(A) or self._by_matching(A)
+        except ZeroPivot as failure:
+            raise self._singular(failure.row) from None
+        self._may_be_singular = not (self.null_pivot or self._weakest > SUSPICIOUS_PIVOT)
+        definite = hermitian and factors.couplings is None and (factors.reciprocals.real >= 0).all()
         self._may_grow = not definite or symmetry.hermitian_defect > EXACT_SYMMETRY
         return factors
 
-    def _escalate(self, A: CSR) -> _Elimination:
-        """Eliminate with the cheapest preparation that keeps the delays within their budget."""
-        self._is_paired = self._is_paired and self._knows_pattern(A)
-        self._structure(A)
-        budget = np.inf if self._is_paired else DELAY_BUDGET * self._operations + FREE_OPERATIONS
-        if not self._is_paired and (result := self._eliminate(A, _equilibrated(A), budget)):
-            return result
-        matching = maximum_product_matching(A)
-        scale = np.sqrt(matching.row_scale) * np.sqrt(matching.column_scale)
-        # No scaling cures a zero on the diagonal.
-        if (self._is_paired or A.diagonal().all()) and (
-            result := self._eliminate(A, scale, budget)
-        ):
-            return result
-        self._analyse(A, self._paired(A, matching.rows, scale))
-        self._is_paired = True
-        result = self._eliminate(A, scale, np.inf)
-        assert result
-        return result
+    def _by_quick_scale(self, A: CSR) -> Factors | None:
+        """None if delays pile up, or if a better scale might give better pivots."""
+        try:
+            if self._scale is None:
+                sizes = np.abs(A.diagonal())
+                is_full = sizes.all()
+                scale, overruled = scale_by_diagonal(A, sizes)
+                # A diagonal that leads every row is as good as any matching.
+                self._doubtful = 0 if is_full and not overruled else SUSPICIOUS_PIVOT
+                if not overruled:
+                    return self._unless_doubtful(self._eliminate(A, scale))
+            start = np.ones(A.rows) if self._scale is None else self._scale
+            self._scale = scale_by_sweeps(A, start)
+            return self._unless_doubtful(self._eliminate(A, self._scale))
+        except ZeroPivot:
+            if self._doubtful:
+                return None
+            raise
 
-    def _eliminate(self, A: CSR, scale: Array, budget: float) -> _Elimination | None:
-        """None if delays add more operations than the budget."""
-        reciprocals, couplings = np.zeros((2, A.rows), A.dtype)
+    def _unless_doubtful(self, factors: Factors | None) -> Factors | None:
+        return factors if factors is not None and self._weakest > self._doubtful else None
+
+    def _by_matching(self, A: CSR) -> Factors:
+        matching = maximum_product_matching(A)
+        self._scale = scale = np.sqrt(matching.row_scale) * np.sqrt(matching.column_scale)
+        factors = self._eliminate(A, scale)
+        if factors is None:
+            self._analyse(A, self._paired(A, matching.rows, scale))
+            factors = self._eliminate(A, scale, bounded=False)
+        assert factors is not None
+        self._doubtful = min(SUSPICIOUS_PIVOT, self._weakest / 100)
+        return factors
+
+    def _eliminate(self, A: CSR, scale: Array, bounded: bool = True) -> Factors | None:
+        """None if delays pile up."""
+        budget = DELAY_BUDGET * self._operations + FREE_OPERATIONS if bounded else np.inf
         limits = self.pivot_threshold, self.null_pivot, budget
-        result = factor_indefinite(
-            A, self._tree, scale, self.symmetric, *limits, reciprocals, couplings
-        )
-        return _Elimination(scale, reciprocals, couplings, *result) if result else None
+        factors = self._fronts.ldlt(A, scale, self.symmetric, *limits)
+        if factors is not None:
+            if not (self.null_pivot or factors.reciprocals.all()) and len(
+                rows := factors.null_rows()
+            ):
+                raise ZeroPivot(rows[0])
+            self._weakest = factors.weakest_pivot
+        return factors
 
     def _paired(self, A: CSR, matched_rows: Array, scale: Array) -> CSR:
         """A pattern in which each weak diagonal entry has the neighbours of its partner.
@@ -156,7 +142,7 @@ class LDLT(SymmetricSolver):
         Any fill-reducing order then keeps the two in one front, as a 2 x 2 pivot.
         """
         weak = np.abs(A.diagonal()) * scale * scale <= self.pivot_threshold
-        own, partners = np.arange(A.rows), pair_along_cycles(matched_rows, weak.astype(np.int32))
+        own, partners = np.arange(A.rows), pair_along_cycles(matched_rows, weak.astype(INDEX))
         leaders = np.where(partners < 0, own, np.minimum(own, partners))
         groups = sparse.csr_array((np.ones(A.rows), (own, leaders)), A.shape)
         pattern = sparse.csr_array((np.ones(A.nnz), A.indices, A.indptr), A.shape)
@@ -165,5 +151,6 @@ class LDLT(SymmetricSolver):
     def describe(self) -> list[str]:
         if self.factors is None:
             return []
-        lines = [*super().describe(), f"{self._pairs:,} 2 x 2 pivots, {self._delays:,} delays"]
+        pairs = 0 if self.factors.couplings is None else np.count_nonzero(self.factors.couplings)
+        lines = [*super().describe(), f"{pairs:,} 2 x 2 pivots, {self.factors.delays:,} delays"]
         return lines + ["made positive definite for the method"] * bool(self._signed_inertia)

@@ -1,17 +1,33 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.direct.blocks import Triangle
-from krylith.pc.direct.supernodes import Supernodes
+from krylith.pc.direct.assembly import Assembly
+from krylith.pc.direct.fronts import Schedule
+from krylith.pc.direct.panels import Arena, Panels
 
-def factor_definite(A: CSR, tree: Supernodes, pivots: Array) -> tuple[Triangle, int]: ...
-def factor_indefinite(
-    A: CSR,
-    tree: Supernodes,
-    scale: Array,
-    hermitian: bool,
-    threshold: float,
-    null: float,
-    budget: float,
-    reciprocals: Array,
-    couplings: Array,
-) -> tuple[Triangle, Array, int, int] | None: ...
+class Breakdown(Exception): ...
+class OverBudget(Exception): ...
+
+class Elimination:
+    lower: Panels
+    upper: Panels
+    delays: int
+    def __init__(self, assembly: Assembly, A: CSR, arena: Arena, schedule: Schedule) -> None: ...
+    def cholesky(self, pivots: Array) -> None: ...
+    def ldlt(
+        self,
+        scale: Array,
+        hermitian: bool,
+        threshold: float,
+        null: float,
+        budget: float,
+        reciprocals: Array,
+        couplings: Array,
+    ) -> None: ...
+    def lu(
+        self,
+        row_scale: Array,
+        column_scale: Array,
+        threshold: float,
+        budget: float,
+        reciprocals: Array,
+    ) -> None: ...

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.core.memory import require_memory
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
@@ -25,7 +26,7 @@ class NarrowSolver(DirectSolver):
             if self.ordering == "auto":
                 graph = graph_of(A)
                 self._order = min(
-                    (np.arange(A.rows, dtype=np.int32), rcm_order(graph)),
+                    (np.arange(A.rows, dtype=INDEX), rcm_order(graph)),
                     key=lambda order: getattr(envelope_of(graph, order), self._measure),
                 )
             else:

@@ -64,13 +64,15 @@ def weakest_row(A: Mat, factors: Inverse) -> int:
         return _heaviest(_left_vector(factors, weights, x / np.abs(x).max()), weights)
 
 
-def dependent_row(A: Mat, sizes: Mat, row_sums: Array, factors: Inverse) -> int | None:
+def dependent_row(A: Mat, factors: Inverse) -> int | None:
     """A row that depends on the others to working precision, or None.
 
     Inverse iteration gives right and left vectors x and y that A nearly annihilates. If
     |yᵀ A x| <= eps |y|ᵀ |A| |x|, then to first order a change of each entry by one rounding
     error makes A singular. No scaling of rows or columns alters that test.
     """
+    sizes = magnitudes(A)
+    row_sums = sizes @ np.ones(A.rows)
     with np.errstate(all="ignore"):
         weights, x = _right_vector(factors, row_sums)
         if np.abs(x).max() * np.sqrt(row_sums.max()) < SUSPICIOUS_GROWTH:

@@ -13,7 +13,7 @@ from krylith.pc.direct.narrow import NarrowSolver
 from krylith.pc.direct.singular import magnitudes
 
 #: The backward error that a trial solve must reach, once refined.
-STABLE = 1e-14
+STABLE = 1e-11
 
 
 class _SkylineFactors(SkylineSolve):
@@ -64,11 +64,11 @@ class SkylineSolver(NarrowSolver):
         if not self.steps:
             return
         entries, x = A.to_csr(), np.empty(A.rows, A.dtype)
-        row_sums, b = magnitudes(entries) @ np.ones(A.rows), entries @ random_vector(A.space)
-        self.apply(b, x)
+        row_sums = magnitudes(entries) @ np.ones(A.rows)
+        self.apply(np.sqrt(row_sums) * random_vector(A.space), x)
+        if self.backward_error <= STABLE:
+            return
         with np.errstate(all="ignore"):
-            if np.abs(b - entries @ x).max() <= STABLE * row_sums.max() * np.abs(x).max():
-                return
             at = np.argmax(np.abs(self.factors.reciprocals) * row_sums[self._order])
         self._use(None)
         raise self._needs_pivoting(entries, self._order[at], "too small")

@@ -3,9 +3,11 @@
 cimport cython
 
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, int_data, long_data
+from krylith.core.vector cimport double_data, int_data, long_data, typed_data
 
 import numpy as np
+
+from krylith.core.arrays import INDEX, OFFSET
 
 
 cdef inline bint _worth_merging(double zeros, double height, double shared) noexcept nogil:
@@ -14,15 +16,21 @@ cdef inline bint _worth_merging(double zeros, double height, double shared) noex
     return zeros * (5 + height / 16) <= 100 + 0.5 * shared * shared
 
 
+cdef inline double _cost(double width, double below) noexcept nogil:
+    cdef double height = width + below
+    cdef double operations = width * (below * height + width * width / 3)
+    return 100 + 30 * width + height * height / 4 + operations / 64
+
+
 cdef void _amalgamate(
-    int n, const int* parents, const int* counts, int* tops, int* widths, double* zeros
+    Index n, const Index* parents, const Index* counts, Index* tops, Index* widths, double* zeros
 ) noexcept nogil:
     """Set tops[j] to the last column of the supernode that j joins.
 
     Ashcraft and Grimes, The influence of relaxed supernode partitions on the multifrontal
     method, ACM TOMS 15 (1989).
     """
-    cdef int j, child, fullest
+    cdef Index j, child, fullest
     for j in range(n):
         tops[j], widths[j], zeros[j] = j, 1, 0
     # Until the end, tops[j] of a waiting child is its elder sibling, and of a parent its
@@ -47,10 +55,10 @@ cdef void _amalgamate(
 
 
 cdef inline void _merge(
-    int child, int j, const int* counts, int* widths, double* zeros
+    Index child, Index j, const Index* counts, Index* widths, double* zeros
 ) noexcept nogil:
     """Join the child's supernode to j's, if that pays, and mark it by a width of 0."""
-    cdef int shared = counts[child] - 1, height = counts[j] + widths[j] - 1
+    cdef Index shared = counts[child] - 1, height = counts[j] + widths[j] - 1
     cdef double added = <double>widths[child] * (height - shared)
     cdef double total = zeros[j] + zeros[child] + added
     if added == 0 or _worth_merging(total, height + widths[child], shared):
@@ -67,27 +75,28 @@ cdef class Supernodes:
     """
 
     def __cinit__(self, order, tree, column_counts, bint merge):
-        cdef int j, n = len(order)
-        cdef const int* parents = int_data(tree)
-        cdef const int* counts = int_data(column_counts)
-        cdef const int* given = int_data(order)
-        self.arrays, self.order = [], np.empty(n, np.int32)
-        cdef int* original = int_data(self.order)
+        cdef Index j, n = len(order)
+        cdef const Index* parents = int_data(tree)
+        cdef const Index* counts = int_data(column_counts)
+        cdef const Index* given = int_data(order)
+        self.arrays, self.order = [], np.empty(n, INDEX)
+        cdef Index* original = int_data(self.order)
         self.original = original
-        self.position, self.owner = self._integers(n), self._integers(n)
-        last_columns, padding = np.arange(n, dtype=np.int32), np.empty(n)
-        cdef int* tops = int_data(last_columns)
+        self.position, self.owner = self._indices(n), self._indices(n)
+        last_columns, padding = np.arange(n, dtype=INDEX), np.empty(n)
+        cdef Index* tops = int_data(last_columns)
         cdef double* zeros = double_data(padding)
         with nogil:
             if merge:
                 _amalgamate(n, parents, counts, tops, self.owner, zeros)
             for j in range(n):
                 self.count += tops[j] == j
-        cdef Py_ssize_t room = self.count + 2
-        self.first = self._integers(5 * room)
+        cdef Offset width, below, room = self.count + 2
+        self.first = self._indices(5 * room)
         self.parent, self.child = self.first + room, self.first + 2 * room
         self.sibling, self.depth = self.first + 3 * room, self.first + 4 * room
-        starts = np.zeros(room, np.int64)
+        self.parents = self.arrays[len(self.arrays) - 1][room:room + self.count]
+        starts = np.zeros(room, OFFSET)
         self.arrays.append(starts)
         self.starts = long_data(starts)
         with nogil:
@@ -98,16 +107,24 @@ cdef class Supernodes:
                 self.owner[self.first[tops[j] + 1]] = tops[j]
                 self.position[given[j]] = self.first[tops[j] + 1]
                 self.first[tops[j] + 1] += 1
-            self._measure()
+            for j in range(self.count):
+                width = self.first[j + 1] - self.first[j]
+                below = self.starts[j + 1] - self.starts[j]
+                self.entries += width * (width + 1) // 2 + width * below
+                self.tallest = max(self.tallest, width + below)
+                self.cost += _cost(width, below)
+        self.row_count = self.starts[self.count]
 
-    cdef int* _integers(self, Py_ssize_t size) except NULL:
-        array = np.zeros(size + 1, np.int32)
+    cdef Index* _indices(self, Py_ssize_t size) except NULL:
+        array = np.zeros(size + 1, INDEX)
         self.arrays.append(array)
         return int_data(array)
 
-    cdef void _link(self, const int* parents, const int* counts, int* tops, int n) noexcept nogil:
+    cdef void _link(
+        self, const Index* parents, const Index* counts, Index* tops, Index n
+    ) noexcept nogil:
         """Build the tree of supernodes, and replace each of `tops` by its supernode."""
-        cdef int j, s = self.count
+        cdef Index j, s = self.count
         for j in range(n - 1, -1, -1):
             if tops[j] == j:
                 s -= 1
@@ -123,36 +140,45 @@ cdef class Supernodes:
             if self.parent[s] >= 0:
                 self.sibling[s], self.child[self.parent[s]] = self.child[self.parent[s]], s
 
-    cdef void _measure(self) noexcept nogil:
-        cdef Py_ssize_t width, below
-        cdef Py_ssize_t[2] waiting = [0, 0]
-        cdef int s, child, side
+    def costs(self):
+        """The time of each front, in nanoseconds or so."""
+        costs = np.empty(self.count)
+        cdef double* cost = double_data(costs)
+        cdef Index s
+        for s in range(self.count):
+            cost[s] = _cost(self.first[s + 1] - self.first[s], self.starts[s + 1] - self.starts[s])
+        return costs
+
+    def stack_peak(self, bint mated, bint square_mate, handed_over):
+        """The most scalars on the stacks, if nothing is delayed and some squares go elsewhere.
+
+        A panel may have a mate, and that may cover the panel's top square too.
+        """
+        cdef const char* elsewhere = <const char*>typed_data(handed_over, handed_over.dtype)
+        cdef Offset width, below, panel, waiting = 0, peak = 0
+        cdef Index s, child
         for s in range(self.count):
             width, below = self.first[s + 1] - self.first[s], self.starts[s + 1] - self.starts[s]
-            self.entries += width * (width + 1) // 2 + width * below
-            self.tallest = max(self.tallest, width + below)
-            self.largest_panel = max(self.largest_panel, width * (width + below))
-            side, child = self.depth[s] % 2, self.child[s]
-            waiting[side] += below * below
-            self.even_stack = max(self.even_stack, waiting[0])
-            self.odd_stack = max(self.odd_stack, waiting[1])
+            panel = (width * (1 + square_mate) + below * (1 + mated) + 3) * width + below + 8
+            waiting += 0 if elsewhere[s] or not below else below * below + 8
+            peak, child = max(peak, waiting + panel), self.child[s]
             while child >= 0:
                 below = self.starts[child + 1] - self.starts[child]
-                waiting[1 - side] -= below * below
+                waiting -= 0 if elsewhere[child] else below * below + 8
                 child = self.sibling[child]
-        self.row_count = self.starts[self.count]
+        return peak
 
     def find_rows(self, graph):
         """Row i of the factor reaches the supernodes on the paths from its entries in A to i."""
-        cdef const int* indptr = int_data(graph.indptr)
-        cdef const int* neighbours = int_data(graph.indices)
-        rows, filled = np.empty(self.row_count, np.int32), np.zeros(self.count, np.int32)
-        marks = np.full(self.count, -1, np.int32)
+        cdef const Index* indptr = int_data(graph.indptr)
+        cdef const Index* neighbours = int_data(graph.indices)
+        rows, filled = np.empty(self.row_count, INDEX), np.zeros(self.count, INDEX)
+        marks = np.full(self.count, -1, INDEX)
         self.arrays.append(rows)
         self.rows = int_data(rows)
-        cdef int* length = int_data(filled)
-        cdef int* mark = int_data(marks)
-        cdef int i, k, s
+        cdef Index* length = int_data(filled)
+        cdef Index* mark = int_data(marks)
+        cdef Index i, k, s
         with nogil:
             for i in range(self.first[self.count]):
                 if i % 256 == 0:

@@ -4,19 +4,13 @@ import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
-from krylith.core.memory import require_memory
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
-from krylith.mat.ordering.graph import graph_of
-from krylith.pc.direct.analysis import choose_order
+from krylith.mat.ordering.graph import Graph, graph_of
+from krylith.pc.direct.analysis import Prediction, choose_order
 from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.factors import Inertia
-from krylith.pc.direct.supernodes import Supernodes
-
-#: A pivot this small beside the entries of its row calls for the test of singularity.
-SUSPICIOUS_PIVOT = 1e-7
-#: The time of an operation by single columns, over that in supernodes.
-COLUMN_SLOWNESS = 15
+from krylith.pc.direct.fronts import Fronts
 
 
 class SymmetricSolver(DirectSolver):
@@ -39,8 +33,8 @@ class SymmetricSolver(DirectSolver):
         minimum=0,
         below=1,
     )
-    #: The copies of a front's columns that the numeric phase needs.
-    _panels = 1
+    #: Whether the numeric phase chooses its pivots.
+    _pivoting = False
 
     @property
     def _singular_cure(self) -> str:
@@ -49,28 +43,22 @@ class SymmetricSolver(DirectSolver):
             f"-{self.prefix}pc ldlt -{self.prefix}pc_null_pivot 1e-10, or use -ksp minres."
         )
 
-    def _structure(self, A: CSR, merge: bool = True) -> Supernodes:
-        """The structure of the factor, which is kept while the pattern stays the same."""
-        return self._tree if self._knows_pattern(A) else self._analyse(A, A, merge)
-
-    def _analyse(self, A: CSR, cover: CSR, merge: bool = True) -> Supernodes:
-        """A structure for A, from a pattern that covers A's."""
-        graph = graph_of(cover)
-        weight = 1 if merge else COLUMN_SLOWNESS
-        chosen = choose_order(cover, graph, self.ordering, self.options, weight)
-        tree = Supernodes(chosen.order, chosen.parents, chosen.counts, merge)
-        work = self._panels * tree.largest_panel + tree.even_stack + tree.odd_stack if merge else 0
+    @property
+    def _memory_cure(self) -> str:
         reorder = "" if self.ordering in ("auto", "nd") else f"-{self.prefix}pc_ordering nd, or "
-        require_memory(
-            (tree.entries + work) * A.data.itemsize + 8 * tree.row_count,
-            f"The factor of {chosen.entries:,} entries",
-            f"Use {reorder}an iterative method with -pc amg, -pc icc or -pc multilevel_ilu.",
-        )
-        tree.find_rows(graph)
-        self._tree, self._analysed = tree, A
+        return f"Use {reorder}an iterative method with -pc amg, -pc icc or -pc multilevel_ilu."
+
+    def _predict(self, pattern: CSR, weight: float = 1) -> tuple[Graph, Prediction]:
+        self._analysed, graph = None, graph_of(pattern)
+        chosen = choose_order(pattern, graph, self.ordering, self.options, weight)
         self._ordered_by, self._operations = chosen.ordering, chosen.operations
         self.predicted_nnz = chosen.entries
-        return tree
+        return graph, chosen
+
+    def _analyse(self, A: CSR, cover: CSR) -> None:
+        """Find fronts for A, from a pattern that covers A's."""
+        self._fronts = Fronts(A, *self._predict(cover), None, self._pivoting, self._memory_cure)
+        self._analysed = A
 
     def _asymmetric(self, A: CSR, conjugated: bool, cure: str) -> FactorizationError:
         entries = A.scipy_view()
@@ -103,7 +91,7 @@ class SymmetricSolver(DirectSolver):
         lines = [
             f"ordered by {self._ordered_by}: {self.predicted_nnz:,} entries and "
             f"{self._operations:.3g} operations predicted",
-            f"{self.nnz:,} entries stored in {self._tree.count:,} supernodes",
+            f"{self.nnz:,} entries stored in {self.factors.lower.count:,} supernodes",
         ]
         if inertia := self.inertia:
             lines.append("inertia: {:,} positive, {:,} negative, {:,} zero".format(*inertia))

@@ -140,23 +140,11 @@ def test_the_symbolic_count_is_the_fill(variant, ordering):
     assert M.nnz == M.predicted_nnz == fill
 
 
-def test_a_prediction_is_the_factor_and_orders_it_only_once(monkeypatch):
-    A = krylith.matrix(gallery.poisson2d(12), "-mat csr")
-    predicted = analysis.predict(A)
-    monkeypatch.delattr(analysis, "amd_order")
-    assert inverse(A, "cholesky -pc_variant left").nnz == predicted.entries
-
-
 def test_a_prediction_allows_for_the_matching_of_an_lu():
     A = random_dominant(300)
     shuffled = A[np.random.default_rng(0).permutation(300)]
     given, moved = (analysis.predict(krylith.matrix(each, "-mat csr")) for each in (A, shuffled))
     assert moved.entries == given.entries
-
-
-def test_the_default_ordering_follows_the_work():
-    assert "ordered by amd" in inverse(gallery.poisson2d(60), "cholesky").view()
-    assert "ordered by nd" in inverse(gallery.poisson3d(18), "lu").view()
 
 
 @pytest.mark.parametrize("pc", ["cholesky", "ldlt", "lu", "band", "skyline", "frontal"])

@@ -1,14 +1,12 @@
 from krylith.core.arrays import Array
-from krylith.pc.direct.blocks import Triangle
 from krylith.pc.direct.frontal import Pieces, Plan
+from krylith.pc.direct.panels import Panels
 
-class Front:
-    lower: Triangle
-    upper: Triangle
-    pivot_rows: Array
-    pivot_columns: Array
+class SingleFront:
+    lower: Panels
+    upper: Panels
     reciprocals: Array
-    done: int
+    unpivoted: int
     height: int
     width: int
     def __init__(self, pieces: Pieces, plan: Plan, weights: Array, threshold: float) -> None: ...

@@ -1,25 +1,27 @@
 from krylith.core.arrays import Array
 from krylith.pc.base import Inverse
+from krylith.pc.direct.panels import Panels
 
-class Triangle:
-    entries: int
-    def relabel(self, positions: Array) -> None: ...
-
-class BlockSolve(Inverse):
+class Substitution(Inverse):
+    lower: Panels
+    upper: Panels
     hermitian: bool
     rows: Array
     columns: Array
     reciprocals: Array
     couplings: Array | None
-    scale: Array | None
+    row_scale: Array | None
+    column_scale: Array | None
     def __init__(
         self,
-        lower: Triangle,
-        upper: Triangle,
+        lower: Panels,
+        upper: Panels,
         hermitian: bool,
         rows: Array,
         columns: Array,
         reciprocals: Array,
         couplings: Array | None = None,
-        scale: Array | None = None,
+        row_scale: Array | None = None,
+        column_scale: Array | None = None,
     ) -> None: ...
+    def back_substitute(self, Y: Array) -> None: ...

@@ -4,32 +4,35 @@ cimport cython
 from libc.string cimport memcpy, memmove, memset
 
 from krylith.core.buffer cimport Buffer
+from krylith.core.indices cimport Index, Offset
 from krylith.core.scalars cimport cdouble, magnitude, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport double_data, int_data, long_data, scalar_data
-from krylith.pc.direct.blocks cimport Triangle
-from krylith.pc.direct.dense cimport subtract_product
+from krylith.pc.direct.dense cimport WHOLE, subtract_product
+from krylith.pc.direct.panels cimport Arena, Cursor, Panel, Panels, pack, panel_entries, take
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 cdef enum:
     MOST_PIVOTS_AT_ONCE = 32
 
 # The rows or the columns.
 ctypedef struct Side:
-    const long long* starts     # into `indices`, for each piece
-    const int* indices
-    const int* last             # the step after which each is fully summed
-    int* slot                   # where each is in the front, or -1
-    int* label                  # what is in each place of the front
-    int* pivots                 # the labels in the order of their elimination
+    const Offset* starts        # into `indices`, for each piece
+    const Index* indices
+    const Index* last           # the step after which each is fully summed
+    Index* slot                 # where each is in the front, or -1
+    Index* label                # what is in each place of the front
     int count                   # in the front
+    Cursor cursor
 
 
 cdef Side _side(object lines, object last, object work) except *:
     return Side(
         long_data(lines[0]), int_data(lines[1]), int_data(last),
-        int_data(work[0]), int_data(work[1]), int_data(work[2]), 0
+        int_data(work[0]), int_data(work[1]), 0, Cursor(NULL, NULL)
     )
 
 
@@ -39,54 +42,57 @@ cdef inline void _exchange_labels(Side* side, int i, int j) noexcept nogil:
 
 
 @cython.final
-cdef class Front:
+cdef class SingleFront:
     """The factors of a sum of dense row-major pieces, added in the order of `plan`.
 
     Attributes
     ----------
-    done : int
-        The pivots found; fewer than the order if the matrix is singular.
+    lower, upper : Panels
+        L, and the transpose of U. They still need `renumber`.
+    unpivoted : int
+        A row that found no pivot, or -1.
     height, width : int
         The most rows and columns that the front had.
     """
 
-    cdef readonly Triangle lower, upper
-    cdef readonly object pivot_rows, pivot_columns, reciprocals
-    cdef readonly int done, height, width
+    cdef readonly Panels lower, upper
+    cdef readonly object reciprocals
+    cdef readonly Index unpivoted, height, width
+    cdef Index done
+    cdef Arena arena
     cdef Side rows, columns
     cdef Buffer front, panels
     cdef Py_ssize_t stride, room, size
     cdef int step
     cdef double threshold
     cdef const double* weights
-    cdef int* labels
     cdef void* inverse_pivots
 
     def __cinit__(self, pieces, plan, weights, double threshold):
         cdef Py_ssize_t n = len(weights)
         dtype = pieces.values.dtype
-        row_work, column_work = np.full((2, 3, n), -1, np.int32)
-        labels, self.reciprocals = np.empty(n, np.int32), np.empty(n, dtype)
+        row_work, column_work = np.full((2, 2, n), -1, INDEX)
+        self.reciprocals = np.empty(n, dtype)
         self.rows = _side(pieces.rows, plan.last_rows, row_work)
         self.columns = _side(pieces.columns, plan.last_columns, column_work)
         self.size, self.threshold, self.weights = n, threshold, double_data(weights)
-        self.labels = int_data(labels)
-        self.lower = Triangle(dtype, int(1.2 * plan.lower), plan.lower // 4, n // 4)
-        self.upper = Triangle(dtype, int(1.2 * plan.upper), plan.upper // 4, n // 4)
+        cdef bint is_complex = dtype.kind == "c"
+        self.arena = Arena(int(1.2 * (plan.lower + plan.upper)) * dtype.itemsize, 2)
+        self.lower, self.upper = [Panels(n, is_complex, None, self.arena) for _ in range(2)]
+        self.lower.count = self.upper.count = 0
         self.stride, self.room = self._roomy(plan.height), self._roomy(plan.width)
         self.front, self.panels = Buffer(dtype, self.stride * self.room), Buffer(dtype, 1)
-        cdef bint is_complex = dtype.kind == "c"
         self.inverse_pivots = scalar_data(self.reciprocals, is_complex)
         cdef const void* values = scalar_data(pieces.values, is_complex)
-        cdef const long long* value_starts = long_data(pieces.value_starts)
-        cdef const int* order = int_data(plan.order)
+        cdef const Offset* value_starts = long_data(pieces.value_starts)
+        cdef const Index* order = int_data(plan.order)
         cdef int steps = len(plan.order)
         with nogil:
             if is_complex:
                 _sweep(self, <const cdouble*>values, value_starts, order, steps)
             else:
                 _sweep(self, <const double*>values, value_starts, order, steps)
-        self.pivot_rows, self.pivot_columns = row_work[2].copy(), column_work[2].copy()
+        self.unpivoted = self.rows.label[0] if self.done < n else -1
         self.front = self.panels = None
 
     cdef inline Py_ssize_t _roomy(self, Py_ssize_t count) noexcept nogil:
@@ -94,7 +100,9 @@ cdef class Front:
         return min(count + count // 8 + 2 * MOST_PIVOTS_AT_ONCE, self.size) | 1
 
 
-cdef int _enlarge(Front work, Py_ssize_t height, Py_ssize_t width, Py_ssize_t item) except -1 nogil:
+cdef int _enlarge(
+    SingleFront work, Py_ssize_t height, Py_ssize_t width, Py_ssize_t item
+) except -1 nogil:
     """Make room where delayed pivots have let the front outgrow the plan."""
     cdef Py_ssize_t j, stride = max(work.stride, work._roomy(height))
     work.room = max(work.room, work._roomy(width))
@@ -117,7 +125,7 @@ cdef int _admit(Side* side, int piece) noexcept nogil:
     return count
 
 
-cdef int _add(Front work, int piece, const scalar* values) except -1 nogil:
+cdef int _add(SingleFront work, int piece, const scalar* values) except -1 nogil:
     cdef int height = _admit(&work.rows, piece), width = _admit(&work.columns, piece)
     cdef Py_ssize_t i, j, at
     if height > work.stride or width > work.room:
@@ -139,7 +147,7 @@ cdef int _add(Front work, int piece, const scalar* values) except -1 nogil:
     return 0
 
 
-cdef void _exchange_columns(Front work, scalar* F, int one, int other) noexcept nogil:
+cdef void _exchange_columns(SingleFront work, scalar* F, int one, int other) noexcept nogil:
     cdef scalar* left = F + one * work.stride
     cdef scalar* right = F + other * work.stride
     cdef Py_ssize_t i
@@ -148,7 +156,7 @@ cdef void _exchange_columns(Front work, scalar* F, int one, int other) noexcept 
         left[i], right[i] = right[i], left[i]
 
 
-cdef int _pivot_row(Front work, const scalar* column, int height) noexcept nogil:
+cdef int _pivot_row(SingleFront work, const scalar* column, int height) noexcept nogil:
     """The fully summed row with the largest entry, if that passes the threshold; else -1."""
     cdef double size, largest = 0, best = 0
     cdef int i, row = -1
@@ -160,7 +168,7 @@ cdef int _pivot_row(Front work, const scalar* column, int height) noexcept nogil
     return row if best >= work.threshold * largest else -1
 
 
-cdef int _pivot(Front work, scalar* F, int ready) except -1 nogil:
+cdef int _pivot(SingleFront work, scalar* F, int ready) except -1 nogil:
     """Factor the columns from `ready` on. The pivots, whose number is returned, go to the end."""
     cdef int row, j, i, refused = ready, height = work.rows.count, last = work.columns.count - 1
     cdef Py_ssize_t stride = work.stride
@@ -185,24 +193,29 @@ cdef int _pivot(Front work, scalar* F, int ready) except -1 nogil:
             column[i] = column[i] * reciprocal
         subtract_product(
             height, last - ready, 1, column, stride, F + height + ready * stride, stride,
-            F + ready * stride, stride, c"N"
+            F + ready * stride, stride, c"N", WHOLE
         )
         last -= 1
     return work.columns.count - 1 - last
 
 
-cdef int _store(Front work, Triangle factor, Side* side, const void* panel, int q) except -1 nogil:
-    """Append a panel whose rows are the pivots, from the last place back, and then the rest."""
+cdef int _store(
+    Arena arena, Panels factor, Side* side, const scalar* block, int q, const scalar* factors
+) except -1 nogil:
+    """Append a block whose rows are the pivots, from the last place back, and then the rest."""
+    cdef Index* labels = <Index*>take(arena, &side.cursor, side.count * sizeof(Index))
+    cdef void* values = take(arena, &side.cursor, panel_entries(q, side.count - q) * sizeof(scalar))
     cdef int t
     for t in range(q):
-        side.pivots[work.done + t] = work.labels[t] = side.label[side.count - 1 - t]
-    memcpy(work.labels + q, side.label, (side.count - q) * sizeof(int))
-    factor.append(panel, side.count, side.count, q, work.labels)
+        labels[t] = side.label[side.count - 1 - t]
     side.count -= q
-    return 0
+    memcpy(labels + q, side.label, side.count * sizeof(Index))
+    factor.at[factor.count] = Panel(values, labels + q, q, side.count)
+    factor.count += 1
+    return pack(factor.at + factor.count - 1, block, side.count + q, factors)
 
 
-cdef int _eliminate(Front work, scalar* F) except -1 nogil:
+cdef int _eliminate(SingleFront work, scalar* F) except -1 nogil:
     cdef Py_ssize_t i, t, m = work.rows.count, n = work.columns.count, stride = work.stride
     cdef int ready = n
     for i in range(n - 1, -1, -1):
@@ -210,6 +223,8 @@ cdef int _eliminate(Front work, scalar* F) except -1 nogil:
             ready -= 1
             _exchange_columns(work, F, i, ready)
     cdef Py_ssize_t q = _pivot(work, F, ready)
+    if q == 0:
+        return 0
     work.panels.reserve((m + n) * q, 0)
     cdef scalar* L = <scalar*>work.panels.data
     cdef scalar* U = L + m * q          # transposed
@@ -220,19 +235,17 @@ cdef int _eliminate(Front work, scalar* F) except -1 nogil:
         memcpy(L + q + t * m, F + (n - 1 - t) * stride, (m - q) * sizeof(scalar))
         for i in range(n - q):
             U[q + i + t * n] = F[m - 1 - t + i * stride]
-        subtract_product(ready, 1, t, U + q, n, L + t, m, U + q + t * n, n, c"T")
-    subtract_product(m - q, ready, q, L + q, m, U + q, n, F, stride, c"T")
-    for t in range(q):
-        for i in range(t + 1 + t * n, n + t * n):
-            U[i] = U[i] * (<scalar*>work.inverse_pivots)[work.done + t]
-    _store(work, work.lower, &work.rows, L, q)
-    _store(work, work.upper, &work.columns, U, q)
+        subtract_product(ready, 1, t, U + q, n, L + t, m, U + q + t * n, n, c"T", WHOLE)
+    subtract_product(m - q, ready, q, L + q, m, U + q, n, F, stride, c"T", WHOLE)
+    _store(work.arena, work.lower, &work.rows, L, q, <scalar*>NULL)
+    _store(work.arena, work.upper, &work.columns, U, q, <scalar*>work.inverse_pivots + work.done)
     work.done += q
     return 0
 
 
 cdef int _sweep(
-    Front work, const scalar* values, const long long* value_starts, const int* order, int steps
+    SingleFront work, const scalar* values, const Offset* value_starts, const Index* order,
+    int steps
 ) except -1 nogil:
     cdef int step, piece, summed = 0
     cdef Py_ssize_t k

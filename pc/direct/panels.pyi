@@ -1,0 +1,16 @@
+from krylith.core.arrays import Array
+
+class Arena:
+    def __init__(self, size: int, count: int) -> None: ...
+    def recycle(self) -> None: ...
+
+class Panels:
+    count: int
+    size: int
+    tallest: int
+    entries: int
+    is_complex: bool
+    parents: Array | None
+    def measure(self) -> None: ...
+    def renumber(self) -> Array: ...
+    def columns(self) -> tuple[Array, Array, Array]: ...
