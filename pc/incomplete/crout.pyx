@@ -2,14 +2,15 @@
 
 cimport cython
 
+from krylith.core.buffer cimport Buffer
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, is_finite, magnitude, real_part, scalar
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, scalar_data
+from krylith.core.vector cimport double_data, int_data, scalar_data
 from krylith.mat.csr cimport CSR
 from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, add_line, allocate, clear
+from krylith.mat.kernels.growing cimport append_room
 from krylith.pc.incomplete.dropping cimport DropRule, select_entries, tolerance_of
-from krylith.mat.kernels.lines cimport Line, Lines
 from krylith.pc.incomplete.pivots cimport PivotRule, is_sound, replacement, sum_of_magnitudes
 
 import numpy as np
@@ -23,48 +24,69 @@ cdef class Side:
 
     cdef CSR A
     cdef DropRule dropping
-    cdef Lines factor
+    cdef Buffer indices, values
+    cdef Index* starts
+    # The bi-index lists: each line's first entry not yet passed, and the lines by its index.
+    cdef Index* upcoming
+    cdef Index* first
+    cdef Index* following
     # The line at work. It lists its diagonal entry, then those that are `kept`, then the rest.
     cdef Accumulator line
     cdef double* sizes
     cdef Py_ssize_t kept
-    cdef object scratch
+    cdef object indptr, scratch
 
     def __init__(self, CSR A not None, drop, keep, weights):
         cdef Py_ssize_t n = A.rows
         self.A, self.dropping = A, DropRule(drop, keep, double_data(weights))
-        self.factor = Lines(n, A.dtype, 2 * A.nnz)
+        self.indices, self.values = Buffer(INDEX, 2 * A.nnz), Buffer(A.dtype, 2 * A.nnz)
+        self.indptr, lists = np.zeros(n + 1, INDEX), np.full(3 * n, -1, INDEX)
+        self.starts, self.upcoming = int_data(self.indptr), int_data(lists)
+        self.first, self.following = self.upcoming + n, self.upcoming + 2 * n
         sizes = np.empty(n)
-        self.scratch = allocate(&self.line, n, A.dtype), sizes, weights
+        self.scratch = allocate(&self.line, n, A.dtype), sizes, weights, lists
         self.sizes = double_data(sizes)
 
     def release(self):
         """The lines as the rows of a CSR matrix."""
-        in_turn = np.arange(self.A.rows, dtype=INDEX)
-        return self.factor.separate(in_turn, in_turn, self.A.rows)[0]
+        used = self.starts[self.A.rows]
+        entries = self.indices.release(used), self.values.release(used)
+        return CSR.wrap(self.indptr, *entries, self.A.shape)
+
+    cdef inline void enlist(self, Index line, Index at) noexcept nogil:
+        cdef Index* head
+        self.upcoming[line] = at
+        if at < self.starts[line + 1]:
+            head = self.first + (<Index*>self.indices.data)[at]
+            self.following[line], head[0] = head[0], line
+
+    cdef void pass_index(self, Index k) noexcept nogil:
+        cdef Index following, line = self.first[k]
+        while line >= 0:
+            following = self.following[line]
+            self.enlist(line, self.upcoming[line] + 1)
+            line = following
 
 
 cdef Py_ssize_t _form_line(
     Side side, Side across, Py_ssize_t k, const scalar* reciprocals, scalar diagonal
 ) noexcept nogil:
     """Line k from index k on. Returns the operations that it took."""
-    cdef const Line* lines = side.factor.lines
-    cdef const Line* partners = across.factor.lines
     cdef const scalar* given = <const scalar*>side.A.values
-    cdef const scalar* values = <const scalar*>side.factor.values
-    cdef const Index* indices = side.factor.indices
-    cdef Py_ssize_t i = across.factor.first[k], p, count, effort = 0
+    cdef const scalar* values = <const scalar*>side.values.data
+    cdef const Index* indices = <const Index*>side.indices.data
+    cdef Py_ssize_t i = across.first[k], p, count, effort = 0
     cdef scalar multiplier
     add_entry(&side.line, k, diagonal)
     for p in range(side.A.starts[k], side.A.starts[k + 1]):
         if side.A.column_indices[p] > k:
             add_entry(&side.line, side.A.column_indices[p], given[p])
     while i >= 0:
-        multiplier = (<const scalar*>across.factor.values)[partners[i].upcoming]
+        multiplier = (<const scalar*>across.values.data)[across.upcoming[i]]
         multiplier = (conjugate(multiplier) if across is side else multiplier) * reciprocals[i]
-        p, count = lines[i].upcoming, lines[i].end - lines[i].upcoming
+        p, count = side.upcoming[i], side.starts[i + 1] - side.upcoming[i]
         add_line(&side.line, -multiplier, indices + p, values + p, count)
-        effort, i = effort + count, partners[i].next
+        effort, i = effort + count, across.following[i]
     return effort + side.line.count
 
 
@@ -78,21 +100,22 @@ cdef double _store_line(Side side, Py_ssize_t k, const scalar* line) except -1 n
     side.kept = select_entries(
         &side.dropping, tolerance, line, members, side.line.count - 1, side.sizes
     )
-    side.factor.reserve(side.kept)
-    cdef Index* indices = side.factor.indices + side.factor.used
-    cdef scalar* values = <scalar*>side.factor.values + side.factor.used
+    append_room(side.indices, side.values, side.starts[k], side.kept)
+    cdef Index* indices = <Index*>side.indices.data + side.starts[k]
+    cdef scalar* values = <scalar*>side.values.data + side.starts[k]
     for p in range(side.kept):
         indices[p], values[p] = members[p], line[members[p]]
-    side.factor.close(k, side.kept)
+    side.starts[k + 1] = side.starts[k] + side.kept
+    side.enlist(k, side.starts[k])
     return sum_of_magnitudes(values, side.kept)
 
 
-cdef double _size_across(Lines factor, Py_ssize_t k, const scalar* values) noexcept nogil:
-    cdef Py_ssize_t line = factor.first[k]
+cdef double _size_across(Side side, Py_ssize_t k, const scalar* values) noexcept nogil:
+    cdef Py_ssize_t line = side.first[k]
     cdef double total = 0
     while line >= 0:
-        total += magnitude(values[factor.lines[line].upcoming])
-        line = factor.lines[line].next
+        total += magnitude(values[side.upcoming[line]])
+        line = side.following[line]
     return total
 
 
@@ -124,17 +147,17 @@ cdef int _factor(
         if rule.positive or L is U:
             pivot = real_part(pivot)
         if not is_sound(rule, pivot, pivots[k]):
-            row_size += _size_across(L.factor, k, <const scalar*>L.factor.values)
+            row_size += _size_across(L, k, <const scalar*>L.values.data)
             pivot = replacement(rule, k, row_size, magnitude(pivots[k]))
             if pivot == 0:
                 return 0
         pivots[k], reciprocals[k] = pivot, 1 / pivot
 
         clear(&U.line, row)
-        U.factor.pass_index(k, True)
+        U.pass_index(k)
         if L is not U:
             clear(&L.line, column)
-            L.factor.pass_index(k, True)
+            L.pass_index(k)
         if effort > 100_000:
             effort = 0
             poll_signals()

@@ -34,7 +34,7 @@ class Arrangement:
     matched: Array
     #: The last so many rows and columns are dense, and go straight to the next level.
     dense: int
-    #: Each k for which k and k + 1 make a pivot together, though both are weak.
+    #: Pairs of unknowns, in their order, that make a pivot together though both are weak.
     weak_pairs: Array
 
 
@@ -62,7 +62,7 @@ def arrange(
     follows = (partner >= 0) & weak & (~weak[partner] | (partner < identity))
     columns = _order(A, rows, np.where(follows, partner, identity), is_dense, ordering)
     both_weak = (follows & weak[partner])[columns] & (form is not Form.GENERAL)
-    weak_pairs = np.flatnonzero(both_weak) - 1
+    weak_pairs = columns[np.flatnonzero(both_weak)[:, None] + [-1, 0]]
     dense = int(is_dense.sum())
     return Arrangement(
         rows[columns], columns, row_scale, column_scale, matching.rows, dense, weak_pairs

@@ -1,12 +1,8 @@
-from krylith.core.arrays import Array
-from krylith.mat.csr import CSR
-from krylith.mat.kernels.lines import Lines
+from typing import Any
 
-class Side:
-    kept: Lines
-    dropped: Lines | None
-    def __init__(self, source: CSR, caps: Array, capacity: int, keeps_dropped: bool) -> None: ...
+from krylith.core.arrays import Array
+from krylith.pc.multilevel.panel import Side
 
 def eliminate(
-    lower: Side, upper: Side, rules: dict[str, float], deferred: Array, budget: int
-) -> Array | None: ...
+    U: Side, L: Side, rules: dict[str, Any], caps: tuple[Array, Array], candidates: int, budget: int
+) -> tuple[Array, Array, int] | None: ...

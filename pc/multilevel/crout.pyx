@@ -1,26 +1,24 @@
-"""Crout's incomplete L D U, deferring each row that would make an inverse factor large."""
+"""Crout's incomplete L D U, deferring each row that would make an inverse factor large.
 
-cimport cython
+A step takes one panel on each side. Their diagonal block is factored first, which settles the
+pivots, the deferrals and what is small. Only the rows that are not small throughout go on.
+"""
+
 from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
 
-from krylith.core.scalars cimport conjugate, magnitude, scalar
+from krylith.core.indices cimport Index
+from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar, squared_magnitude
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, int_data, scalar_data
-from krylith.mat.csr cimport CSR
-from krylith.pc.multilevel.accumulator cimport (
-    Accumulator,
-    allocate,
-    clear,
-    relist,
-    scanning_pays,
-    subtract,
-    subtract_unlisted,
-)
-from krylith.mat.kernels.lines cimport Lines
-from krylith.pc.multilevel.selection cimport largest_first, sort_distinct
+from krylith.core.simd cimport vectorized
+from krylith.core.vector cimport double_data, int_data, scalar_data, typed_data
+from krylith.mat.kernels.sorting cimport largest_first, sort_indices
+from krylith.pc.multilevel.lines cimport WIDTH, Lines
+from krylith.pc.multilevel.panel cimport Side, lowest_bit, subtract_lanes, turn
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 
 ctypedef struct Rules:
     double drop             # an entry goes when its size times the weight is at most this
@@ -31,187 +29,275 @@ ctypedef struct Rules:
     bint must_eliminate     # defer nothing, and replace a pivot that is too small
     bint hermitian
 
+# What the diagonal block tells one side. The squares are WIDTH x WIDTH scalars, a row to a line.
+ctypedef struct Corner:
+    double[2 * WIDTH * WIDTH] block
+    double[2 * WIDTH * WIDTH] kept      # the entries in the block of the lines across this side
+    double[2 * WIDTH * WIDTH] minor     # those that they dropped, in the T version
+    double[2 * WIDTH] growth            # the partial sums of a substitution with this factor
+    double[WIDTH] floors, minor_floors  # the squares at which this side drops
+    void* solution                      # of that substitution, for each line
+    const Index* caps
+    bint keeps_dropped
+    Py_ssize_t capped                   # the lines so far that their cap has cut
 
-@cython.final
-cdef class Side:
-    """L by columns or U by rows, with the lines of the matrix that it is computed from."""
-
-    cdef readonly Lines kept, dropped
-    cdef CSR source
-    cdef Accumulator line
-    cdef const int* caps
-    cdef void* growth       # the partial sums of a forward substitution with this factor
-    cdef object arrays
-
-    def __init__(self, CSR source not None, caps, capacity, keeps_dropped):
-        n, dtype = source.rows, source.dtype
-        self.source = source
-        self.kept = Lines(n, dtype, capacity)
-        self.dropped = Lines(n, dtype, capacity) if keeps_dropped else None
-        self.arrays = caps, np.zeros(n, dtype), allocate(&self.line, n, dtype)
-        self.caps, self.growth = int_data(caps), scalar_data(self.arrays[1], source.is_complex)
+ctypedef struct Step:
+    Rules rules
+    Index begin, width
+    Index candidates        # the indices from here on are deferred from the start
+    void* pivots
+    unsigned char* closed   # whether each index has been eliminated
+    Index* picked
+    double* sizes
 
 
-cdef void update(
-    Accumulator* line, Lines across, Lines along, int k, const scalar* pivots, bint hermitian,
-    bint unlisted,
+cdef inline void _sum_growth(
+    Corner* corner, const Index* crossing, const scalar* crossings, Py_ssize_t count
 ) noexcept nogil:
-    """Subtract every line of `along` whose partner in `across` has an entry at k."""
-    cdef int start, end, j = across.first[k]
-    cdef scalar factor
-    while j >= 0:
-        factor = (<scalar*>across.values)[across.lines[j].upcoming]
-        factor = (conjugate(factor) if hermitian else factor) * pivots[j]
-        start, end = along.lines[j].active, along.lines[j].end
-        if unlisted:
-            subtract_unlisted(line, factor, along.indices, <scalar*>along.values, start, end)
-        else:
-            subtract(line, factor, along.indices, <scalar*>along.values, start, end)
-        j = across.lines[j].next
-
-
-cdef void compute_line(
-    Side side, Side other, int k, const scalar* pivots, const int* deferred, bint hermitian
-) noexcept nogil:
-    """Line k of the present Schur complement, with its diagonal entry."""
-    cdef Accumulator* line = &side.line
-    cdef const scalar* values = <const scalar*>side.source.values
-    cdef int at, j
-    cdef Py_ssize_t entries = 0
-    for at in range(side.source.starts[k], side.source.starts[k + 1]):
-        j = side.source.column_indices[at]
-        if j >= k or deferred[j]:
-            line.indices[line.count], line.present[j] = j, 1
-            (<scalar*>line.values)[j] = values[at]
-            line.count += 1
-    j = other.kept.first[k]
-    while j >= 0:
-        entries += side.kept.lines[j].end - side.kept.lines[j].active
-        j = other.kept.lines[j].next
-    cdef bint unlisted = scanning_pays(entries, side.source.rows)
-    update(line, other.kept, side.kept, k, pivots, hermitian, unlisted)
-    if side.dropped is not None:
-        # The Galerkin-like update leaves out only the products of two dropped entries.
-        update(line, other.kept, side.dropped, k, pivots, hermitian, unlisted)
-        update(line, other.dropped, side.kept, k, pivots, hermitian, unlisted)
-    if unlisted:
-        relist(line, <scalar*>line.values, side.source.rows)
-
-
-cdef int move_largest(
-    Accumulator* line, Lines factor, int k, scalar pivot, double least, Py_ssize_t cap,
-    double* sizes,
-) except -1 nogil:
-    """Make line k of a factor from the `cap` largest entries above `least`, over the pivot."""
-    cdef scalar* dense = <scalar*>line.values
-    cdef scalar reciprocal = 1 / pivot
-    cdef Py_ssize_t at, count = 0
-    cdef int j
-    cdef double size
-    factor.reserve(line.count + 1)
-    cdef int* indices = factor.indices + factor.used
-    cdef scalar* values = <scalar*>factor.values + factor.used
-    for at in range(line.count):
-        j = line.indices[at]
-        size = magnitude(dense[j])
-        indices[count], sizes[count] = j, size
-        count += size > least
-    if count > cap:
-        largest_first(indices, sizes, count, cap)
-        count = cap
-    sort_distinct(indices, count, <int*>sizes)
+    cdef scalar[WIDTH] growth
+    cdef Py_ssize_t at, lane
+    for lane in range(WIDTH):
+        growth[lane] = 0
     for at in range(count):
-        values[at] = dense[indices[at]] * reciprocal
-        dense[indices[at]] = 0
-    factor.close(k, count)
-    return 0
+        for lane in range(WIDTH):
+            growth[lane] += crossings[at * WIDTH + lane] * (<scalar*>corner.solution)[crossing[at]]
+    memcpy(corner.growth, growth, WIDTH * sizeof(scalar))
 
 
-cdef inline double estimate(const scalar* growth, int k) noexcept nogil:
-    """Entry k of the solution with this factor, for the right-hand side that makes it largest."""
-    return 1 + magnitude(growth[k])
+cdef inline void _split_line(
+    Step* step, Corner* own, Corner* other, Py_ssize_t c, scalar pivot, const double* is_open
+) noexcept nogil:
+    """Drop within the block from the side's line c, which is row c of the other side's block."""
+    cdef const scalar* line = <scalar*>other.block + c * WIDTH
+    cdef scalar* kept = <scalar*>other.kept + c * WIDTH
+    cdef scalar* dropped = <scalar*>other.minor + c * WIDTH
+    cdef scalar* growth = <scalar*>own.growth
+    cdef scalar[WIDTH] entries
+    cdef double[WIDTH] sizes
+    # The right-hand side is the one that makes the solution largest.
+    cdef double norm = 1 + magnitude(growth[c])
+    cdef scalar solution = growth[c] * (-norm / (norm - 1)) if norm > 1.0001 else 1
+    cdef scalar reciprocal = 1 / pivot
+    cdef double unit = magnitude(pivot) / (step.rules.weight or norm)
+    cdef double floor = (step.rules.drop * unit) ** 2, minor = (step.rules.minor_drop * unit) ** 2
+    cdef Py_ssize_t lane
+    own.floors[c], own.minor_floors[c] = floor, minor if own.keeps_dropped else floor
+    (<scalar*>own.solution)[step.begin + c] = solution
+    for lane in range(WIDTH):
+        sizes[lane] = squared_magnitude(line[lane]) * is_open[lane]
+        entries[lane] = line[lane] * reciprocal
+    for lane in range(WIDTH):
+        kept[lane] = entries[lane] * <double>(sizes[lane] > floor)
+    for lane in range(WIDTH if own.keeps_dropped else 0):
+        dropped[lane] = entries[lane] * <double>(minor < sizes[lane] <= floor)
+    for lane in range(WIDTH):
+        growth[lane] += (conjugate(kept[lane]) if step.rules.hermitian else kept[lane]) * solution
 
 
-cdef int store_line(Side side, int k, scalar pivot, Rules* rules, double* sizes) except -1 nogil:
-    cdef scalar* growth = <scalar*>side.growth
-    cdef double norm = estimate(growth, k)
-    cdef double unit = magnitude(pivot) / (rules.weight or norm)
-    cdef scalar solution = growth[k] * (-norm / (norm - 1)) if norm > 1.0001 else 1
-    cdef int at, start = side.kept.used
-    (<scalar*>side.line.values)[k] = 0
-    move_largest(&side.line, side.kept, k, pivot, rules.drop * unit, side.caps[k], sizes)
-    if side.dropped is not None:
-        move_largest(
-            &side.line, side.dropped, k, pivot, rules.minor_drop * unit,
-            2 * <Py_ssize_t>side.caps[k], sizes,
-        )
-    for at in range(start, side.kept.used):
-        growth[side.kept.indices[at]] += (<scalar*>side.kept.values)[at] * solution
-    return 0
+cdef inline void _outer_product(
+    scalar* block, const scalar* left, scalar pivot, const scalar* right, bint hermitian
+) noexcept nogil:
+    cdef scalar[WIDTH] lanes, turned
+    cdef scalar entry
+    cdef Py_ssize_t r
+    for r in range(WIDTH):
+        lanes[r] = right[r] * pivot
+    turn(&lanes[0], &turned[0])
+    for r in range(WIDTH):
+        entry = conjugate(left[r]) if hermitian else left[r]
+        subtract_lanes(block + r * WIDTH, entry, &lanes[0], &turned[0])
 
 
-cdef inline void pass_index(Side side, int k, bint eliminated) noexcept nogil:
-    side.kept.pass_index(k, eliminated)
-    if side.dropped is not None:
-        side.dropped.pass_index(k, eliminated)
+cdef inline void _update_block(
+    Corner* own, Corner* other, Py_ssize_t at, scalar pivot, bint hermitian
+) noexcept nogil:
+    cdef scalar* block = <scalar*>own.block
+    cdef const scalar* along = <scalar*>other.kept + at
+    cdef const scalar* across = <scalar*>own.kept + at
+    _outer_product(block, along, pivot, across, hermitian)
+    if own.keeps_dropped:
+        _outer_product(block, <scalar*>other.minor + at, pivot, across, hermitian)
+        _outer_product(block, along, pivot, <scalar*>own.minor + at, hermitian)
 
 
-cdef int factor(
-    Side lower, Side upper, Rules* rules, scalar* pivots, int* deferred, double* sizes,
-    Py_ssize_t budget,
-) except -1 nogil:
-    cdef bint two_sided = upper is not lower
-    cdef int k
-    cdef Py_ssize_t work = 0
+cdef void _factor_block(Step* step, Corner* upper, Corner* lower, scalar* pivots) noexcept nogil:
+    cdef Rules* rules = &step.rules
+    cdef double[WIDTH] is_open
+    cdef Py_ssize_t c
     cdef scalar pivot
-    for k in range(lower.source.rows):
-        if not rules.must_eliminate and not deferred[k]:
-            deferred[k] = not (
-                estimate(<scalar*>lower.growth, k) <= rules.kappa
-                and estimate(<scalar*>upper.growth, k) <= rules.kappa
-            )
-        if not deferred[k]:
-            compute_line(lower, upper, k, pivots, deferred, rules.hermitian)
-            pivot = (<scalar*>lower.line.values)[k]
-            if scalar is not double:
-                pivot = pivot.real if rules.hermitian else pivot
-            if not rules.least_pivot <= magnitude(pivot) < INFINITY:
-                deferred[k], pivot = not rules.must_eliminate, 1
-            if not deferred[k]:
-                pivots[k] = pivot
-                if two_sided:
-                    compute_line(upper, lower, k, pivots, deferred, False)
-                    store_line(upper, k, pivot, rules, sizes)
-                    clear(&upper.line, <scalar*>upper.line.values)
-                store_line(lower, k, pivot, rules, sizes)
-            work += lower.line.count
-            clear(&lower.line, <scalar*>lower.line.values)
-        pass_index(lower, k, not deferred[k])
+    cdef bint is_sound
+    for c in range(WIDTH):
+        is_open[c] = 1
+        upper.floors[c] = lower.floors[c] = upper.minor_floors[c] = lower.minor_floors[c] = INFINITY
+    for c in range(min(step.width, step.candidates - step.begin)):
+        pivot = (<scalar*>upper.block)[c * WIDTH + c]
+        if scalar is not double:
+            pivot = pivot.real if rules.hermitian else pivot
+        is_sound = rules.least_pivot <= magnitude(pivot) < INFINITY
+        if not rules.must_eliminate and not (
+            is_sound
+            and 1 + magnitude((<scalar*>upper.growth)[c]) <= rules.kappa
+            and 1 + magnitude((<scalar*>lower.growth)[c]) <= rules.kappa
+        ):
+            continue
+        pivot = pivot if is_sound else 1
+        pivots[step.begin + c], step.closed[step.begin + c], is_open[c] = pivot, True, 0
+        _split_line(step, upper, lower, c, pivot, is_open)
+        if lower != upper:
+            _split_line(step, lower, upper, c, pivot, is_open)
+            _update_block(lower, upper, c * WIDTH, pivot, False)
+        _update_block(upper, lower, c * WIDTH, pivot, rules.hermitian)
+
+
+# The rows that were taken from a panel, and the end of the lines that are made of them.
+ctypedef struct Harvest:
+    Py_ssize_t count
+    const Index* indices
+    Index* out_indices
+    void* out_values
+    Py_ssize_t stored
+
+
+cdef inline void _store_line(
+    Step* step, Corner* corner, Harvest* harvest, scalar* rows, Py_ssize_t c, bint is_minor
+) noexcept nogil:
+    """Make a line from the largest entries of lane c, and eliminate them from the later lanes."""
+    cdef double floor = corner.minor_floors[c] if is_minor else corner.floors[c]
+    cdef Py_ssize_t first, at, count = 0, cap = <Py_ssize_t>corner.caps[step.begin + c] << is_minor
+    cdef Index* picked = step.picked
+    cdef Index* indices = harvest.out_indices
+    cdef scalar* values = <scalar*>harvest.out_values
+    cdef scalar* row
+    cdef scalar[WIDTH] lanes, turned
+    cdef scalar entry, reciprocal = 1 / (<scalar*>step.pivots)[step.begin + c]
+    cdef unsigned long long passing
+    for first in range(0, harvest.count, 64):
+        passing = 0
+        for at in range(min(first + 64, harvest.count) - 1, first - 1, -1):
+            passing += passing + (squared_magnitude(rows[at * WIDTH + c]) > floor)
+        while passing:
+            picked[count] = first + lowest_bit(passing)
+            count, passing = count + 1, passing & (passing - 1)
+    if count > cap:
+        for at in range(count):
+            step.sizes[at] = squared_magnitude(rows[<Py_ssize_t>picked[at] * WIDTH + c])
+        largest_first(picked, step.sizes, count, cap)
+        sort_indices(picked, cap)
+        count, corner.capped = cap, corner.capped + 1
+    for at in range(WIDTH):
+        lanes[at] = (<scalar*>corner.kept)[c * WIDTH + at]
+    for at in range(WIDTH if corner.keeps_dropped and not is_minor else 0):
+        lanes[at] += (<scalar*>corner.minor)[c * WIDTH + at]
+    # This lane takes the entry itself away, and so leaves only what was dropped.
+    lanes[c] = 1
+    turn(&lanes[0], &turned[0])
+    cdef const Index* listed = harvest.indices
+    cdef Py_ssize_t present, coming = picked[0]
+    for at in range(count):
+        present, coming = coming, picked[at + 1]
+        row = rows + present * WIDTH
+        entry = row[c]
+        indices[at], values[at] = listed[present], entry * reciprocal
+        subtract_lanes(row, entry, &lanes[0], &turned[0])
+    harvest.stored = count
+
+
+cdef int _append(
+    Step* step, Corner* corner, Harvest* harvest, scalar* rows, Lines factor, Py_ssize_t c,
+    bint is_minor,
+) except -1 nogil:
+    factor.reserve(harvest.count)
+    harvest.out_indices = factor.indices + factor.used
+    harvest.out_values = <scalar*>factor.values + factor.used
+    vectorized(_store_line[scalar], step, corner, harvest, rows, c, is_minor)
+    factor.close(step.begin + c, harvest.stored)
+    return 0
+
+
+cdef int _store_lines(Step* step, Corner* corner, Side side, scalar* rows) except -1 nogil:
+    cdef Harvest harvest
+    cdef Py_ssize_t c, at = 0
+    harvest.count, harvest.indices = side.harvest(corner.minor_floors), side.taken_indices
+    for c in range(step.width):
+        if not step.closed[step.begin + c]:
+            continue
+        while at < harvest.count and harvest.indices[at] < step.begin + c:
+            at += 1
+        if at < harvest.count and harvest.indices[at] == step.begin + c:
+            memset(rows + at * WIDTH, 0, WIDTH * sizeof(scalar))
+        _append(step, corner, &harvest, rows, side.kept, c, False)
+        if corner.keeps_dropped:
+            _append(step, corner, &harvest, rows, side.dropped, c, True)
+    return 0
+
+
+cdef Py_ssize_t _form(
+    Step* step, Corner* corner, Side side, Side across, const scalar* pivots
+) noexcept nogil:
+    cdef Py_ssize_t work = side.form(across, pivots, step.closed, step.rules.hermitian)
+    memset(corner.block, 0, WIDTH * WIDTH * sizeof(scalar))
+    memcpy(corner.block, side.panel.values, step.width * WIDTH * sizeof(scalar))
+    _sum_growth(corner, side.kept.crossing, <scalar*>side.kept.crossings, side.kept.crossing_count)
+    return work
+
+
+cdef int _factor(
+    Step* step, Side U, Side L, Corner* upper, Corner* lower, scalar* pivots, Py_ssize_t budget
+) except -1 nogil:
+    cdef bint all_closed, two_sided = L is not U
+    cdef Py_ssize_t c, work = 0, n = U.source.rows
+    while step.begin < n:
+        step.width = min(WIDTH, n - step.begin)
+        U.enter(step.begin)
         if two_sided:
-            pass_index(upper, k, not deferred[k])
-        work += 1
-        if work > 4096:
+            L.enter(step.begin)
+        if step.begin < step.candidates:
+            work += _form(step, upper, U, L, pivots)
+            if two_sided:
+                work += _form(step, lower, L, U, pivots)
+            vectorized(_factor_block[scalar], step, upper, lower, pivots)
+            _store_lines(step, upper, U, <scalar*>U.taken)
+            if two_sided:
+                _store_lines(step, lower, L, <scalar*>L.taken)
+        all_closed = True
+        for c in range(step.width):
+            all_closed &= step.closed[step.begin + c]
+        U.leave(step.closed, all_closed)
+        if two_sided:
+            L.leave(step.closed, all_closed)
+        step.begin += step.width
+        if U.kept.used + two_sided * L.kept.used > budget:
+            return False
+        if work > 100_000:
             work = 0
             poll_signals()
-            if lower.kept.used + two_sided * upper.kept.used > budget:
-                return False
     return True
 
 
-def eliminate(Side lower not None, Side upper not None, Rules rules, deferred, Py_ssize_t budget):
-    """Fill the sides, which are one object for a symmetric matrix, and return the pivots.
+def eliminate(Side U not None, Side L not None, Rules rules, caps, candidates, Py_ssize_t budget):
+    """Fill the sides, which are one object for a symmetric matrix, within `caps` for each.
 
-    `deferred` (int32) marks the rows that are deferred from the start, and at the end
-    all that were. Returns None once the factors pass `budget` entries.
+    The indices from `candidates` on are deferred from the start. Returns the pivots, whether
+    each index was eliminated, and how many lines a cap has cut; None once the factors pass
+    `budget` entries.
     """
-    pivots, sizes = np.zeros(lower.source.rows, lower.source.dtype), np.empty(len(deferred) + 1)
-    cdef void* diagonal = scalar_data(pivots, lower.source.is_complex)
-    cdef int* marks = int_data(deferred)
-    cdef double* spare = double_data(sizes)
-    cdef bint finished
+    cdef bint finished, is_complex = U.source.is_complex
+    n = U.source.rows
+    pivots, solutions = np.zeros(n, U.source.dtype), np.empty((2, n), U.source.dtype)
+    closed, picked, sizes = np.zeros(n, bool), np.empty(n + 1, INDEX), np.empty(n + 1)
+    cdef Step step = Step(
+        rules, 0, 0, candidates, scalar_data(pivots, is_complex),
+        <unsigned char*>typed_data(closed, np.bool_), int_data(picked), double_data(sizes),
+    )
+    cdef Corner[2] corners
+    for k in range(2):
+        corners[k].solution = scalar_data(solutions[k], is_complex)
+        corners[k].caps = int_data(caps[k])
+        corners[k].keeps_dropped, corners[k].capped = U.dropped is not None, 0
+    cdef Corner* lower = &corners[L is not U]
     with nogil:
-        if lower.source.is_complex:
-            finished = factor(lower, upper, &rules, <double complex*>diagonal, marks, spare, budget)
+        if is_complex:
+            finished = _factor(&step, U, L, corners, lower, <cdouble*>step.pivots, budget)
         else:
-            finished = factor(lower, upper, &rules, <double*>diagonal, marks, spare, budget)
-    return pivots if finished else None
+            finished = _factor(&step, U, L, corners, lower, <double*>step.pivots, budget)
+    return (pivots, closed, corners[0].capped + corners[1].capped) if finished else None

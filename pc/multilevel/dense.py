@@ -11,7 +11,9 @@ from krylith.core.arrays import Array
 from krylith.core.background import interruptibly
 from krylith.mat.csr import CSR
 from krylith.mat.scaling import equilibrate, scaled
+from krylith.pc.base import Inverse
 from krylith.pc.multilevel.settings import Form
+from krylith.pc.multilevel.substitution import DenseSolve
 
 #: The level above had entries near 1, so what is smaller than this is its rounding error.
 _NULL = 2e-15
@@ -45,6 +47,9 @@ class DenseLevel:
 
     def made_positive(self) -> "DenseLevel":
         return self if self.matrix is None else factor_dense(self.matrix, self.form, absolute=True)
+
+    def inverse(self, below: None) -> Inverse:
+        return DenseSolve(self)
 
     def summary(self) -> str:
         return "dense" + (f" of rank {self.size - self.nullity:,}" if self.nullity else "")

@@ -12,6 +12,7 @@ from krylith.mat.checks import all_finite
 from krylith.mat.csr import CSR
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.matching import maximum_product_matching
+from krylith.pc.base import Inverse
 from krylith.pc.multilevel.arrangement import arrange
 from krylith.pc.multilevel.dense import DenseLevel, dense_entries, factor_dense
 from krylith.pc.multilevel.elimination import OverBudget, factor
@@ -19,7 +20,6 @@ from krylith.pc.multilevel.level import Half, Level
 from krylith.pc.multilevel.problem import Problem
 from krylith.pc.multilevel.schur import schur_complement, without_null_lines
 from krylith.pc.multilevel.settings import Form, Settings
-from krylith.pc.multilevel.substitution import DenseStage, SparseStage, Stage
 
 #: The order of a real and of a complex dense level. LAPACK is deaf to Ctrl-C, for about a second.
 _MAX_DENSE = {False: 3000, True: 2000}
@@ -57,14 +57,15 @@ class Hierarchy:
     def made_positive(self) -> "Hierarchy":
         return replace(self, levels=[level.made_positive() for level in self.levels])
 
-    def stages(self, rows: Array | None) -> Stage:
+    def inverse(self, rows: Array | None) -> Inverse:
         """The compiled solve; with `rows`, for the matrix A of which A[rows] was factored."""
-        stage, levels = Stage(), list(self.levels)
+        levels, below = list(self.levels), None
         if rows is not None and isinstance(top := levels[0], Level):
             levels[0] = replace(top, lower=top.lower._replace(order=rows[top.lower.order]))
         for level in reversed(levels):
-            stage = SparseStage(level, stage) if isinstance(level, Level) else DenseStage(level)
-        return stage
+            below = level.inverse(below)
+        assert below is not None
+        return below
 
 
 class _Heritage(NamedTuple):
@@ -88,8 +89,8 @@ def build_hierarchy(
     levels: list[Level | DenseLevel] = []
     rows, columns = _first_heritage(A, settings)
     current, setbacks = settings, 0
-    while n := A.rows:
-        is_first = not levels
+    while True:
+        n, is_first = A.rows, not levels
         if not is_first:
             if _suits_dense(A, form, problem.matrix.nnz, current.budget, setbacks):
                 levels.append(factor_dense(A, form))
@@ -100,7 +101,7 @@ def build_hierarchy(
         limits = _limits(rows.caps, growth, settings), _limits(columns.caps, growth, settings)
         must_eliminate = setbacks > 3 or len(levels) == _MAX_LEVELS or not A.nnz
         step = factor(A, arrangement, form, current, limits, must_eliminate)
-        level = Level.keep(arrangement, step, form, settings.coupling == "original")
+        level = Level.keep(arrangement, step, form, current)
         levels.append(level)
         eliminated = len(step.pivots)
         current = replace(current, budget=current.budget - level.nnz)

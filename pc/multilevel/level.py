@@ -5,20 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import inverse_permutation, transpose
+from krylith.mat.kernels.permutation import inverse_permutation
+from krylith.mat.kernels.selection import select
+from krylith.pc.base import Inverse
 from krylith.pc.multilevel.arrangement import Arrangement
 from krylith.pc.multilevel.elimination import Elimination
-from krylith.pc.multilevel.schur import block
-from krylith.pc.multilevel.settings import Form
+from krylith.pc.multilevel.settings import Form, Settings
+from krylith.pc.multilevel.substitution import Substitution
+from krylith.pc.triangular.layout import lay_out_upper
+from krylith.pc.triangular.sweeps import Sweep
+
+#: Factors of so many entries leave the cache, and are faster in float32. Its rounding, times
+#: kappa, must stay under this share of the drop tolerance.
+_LARGE, _ROUNDING_SHARE = 100_000, 1.0
 
 
 class Half(NamedTuple):
-    """Entry k of the level's vector is scale[k] times entry order[k] of the caller's."""
+    """U or the transpose of L. Entry k of its vector is scale[k] times the caller's order[k]."""
 
-    triangle: CSR
-    coupling: CSR
+    factor: Sweep
     order: Array
     scale: Array
 
@@ -29,27 +36,33 @@ class Level:
     upper: Half
     pivots: Array
     form: Form
-    #: Whether the couplings are E and F, in place of L_E and U_F.
-    original_coupling: bool
+    #: E and F, where they stand in for L_E and U_F.
+    couplings: tuple[CSR, CSR] | None
     pairs: Array
     phases: Array
+    nnz: int
 
     @classmethod
     def keep(
-        cls, arrangement: Arrangement, step: Elimination, form: Form, original_coupling: bool
+        cls, arrangement: Arrangement, step: Elimination, form: Form, settings: Settings
     ) -> "Level":
-        left, right = step.lower.coupling, step.upper.coupling
-        if original_coupling:
-            kept, deferred = slice(len(step.pivots)), slice(len(step.pivots), None)
-            left = block(step, deferred, kept)
-            right = transpose(block(step, kept, deferred)) if form is Form.GENERAL else left
-        rows = arrangement.rows[step.order]
-        lower = upper = Half(step.lower.triangle, left, rows, arrangement.row_scale[rows])
-        if form is Form.GENERAL:
-            columns = arrangement.columns[step.order]
-            upper = Half(step.upper.triangle, right, columns, arrangement.column_scale[columns])
-        pairs = inverse_permutation(step.order)[arrangement.weak_pairs[:, None] + np.arange(2)]
-        return cls(lower, upper, step.pivots, form, original_coupling, pairs, step.phases)
+        eliminated, couplings = len(step.pivots), None
+        factors = [step.upper, step.lower][: 1 + (form is Form.GENERAL)]
+        if settings.coupling == "original":
+            head, tail, kept = slice(eliminated), slice(eliminated, None), np.arange(eliminated)
+            couplings = step.arranged(tail, head), step.arranged(head, tail)
+            factors = [select(factor, kept, kept) for factor in factors]
+        nnz = sum(each.nnz for each in (*factors, *(couplings or ()))) + eliminated
+        rounding = np.finfo(np.float32).eps * settings.kappa
+        single = bool(nnz > _LARGE and rounding <= _ROUNDING_SHARE * settings.drop)
+        sweeps = [lay_out_upper(factor, single) for factor in factors]
+        lower = Half(sweeps[-1], step.rows, arrangement.row_scale[step.rows])
+        upper = Half(sweeps[0], step.columns, arrangement.column_scale[step.columns])
+        pairs = np.empty(0, INDEX)
+        if step.phases.size:
+            pairs = inverse_permutation(step.rows)[arrangement.weak_pairs]
+        nnz += step.phases.size
+        return cls(lower, upper, step.pivots, form, couplings, pairs, step.phases, nnz)
 
     @property
     def size(self) -> int:
@@ -60,17 +73,14 @@ class Level:
         return self.form is Form.HERMITIAN
 
     @property
-    def nnz(self) -> int:
-        halves = [self.lower, self.upper][: 1 + (self.form is Form.GENERAL)]
-        entries = sum(half.triangle.nnz + half.coupling.nnz for half in halves)
-        return entries + len(self.pivots) + len(self.phases)
-
-    @property
     def is_positive(self) -> bool:
         return bool(np.all(self.pivots.real > 0))
 
     def made_positive(self) -> "Level":
         return replace(self, pivots=np.abs(self.pivots).astype(self.pivots.dtype))
+
+    def inverse(self, below: Inverse | None) -> Inverse:
+        return Substitution(self, below)
 
     def summary(self) -> str:
         return f"{self.size - len(self.pivots):,} deferred"

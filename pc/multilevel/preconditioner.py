@@ -8,18 +8,18 @@ from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.properties.definiteness import may_be_positive_definite
+from krylith.pc.forwarding import Forwarding
 from krylith.pc.multilevel.elimination import OverBudget
 from krylith.pc.multilevel.hierarchy import Hierarchy, Overgrown, build_hierarchy
 from krylith.pc.multilevel.probes import shows_indefinite, trial_for
 from krylith.pc.multilevel.problem import Problem
 from krylith.pc.multilevel.retries import can_loosen, retries
 from krylith.pc.multilevel.settings import Form, Settings
-from krylith.pc.multilevel.substitution import Substitution
 
 _FIRST_DROP = 1e-3
 
 
-class MultilevelILU(Substitution):
+class MultilevelILU(Forwarding):
     """Inverse-based multilevel incomplete LU, for hard general and indefinite matrices.
 
     Where a trial solve fails, the set-up changes those of drop, cap and kappa that are not given.
@@ -128,7 +128,8 @@ class MultilevelILU(Substitution):
 
     def _install(self, hierarchy: Hierarchy) -> None:
         self._hierarchy, self.nnz = hierarchy, hierarchy.nnz
-        self.top = hierarchy.stages(self._problem.rows)
+        self.action = hierarchy.inverse(self._problem.rows)
+        self.action.bind(self._problem.matrix)
 
     def describe(self) -> list[str]:
         entries, settings = max(self._problem.matrix.nnz, 1), self._hierarchy.settings

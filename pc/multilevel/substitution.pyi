@@ -1,14 +1,9 @@
-from krylith.pc.base import PC
+from krylith.pc.base import Inverse
 from krylith.pc.multilevel.dense import DenseLevel
 from krylith.pc.multilevel.level import Level
 
-class Stage: ...
+class Substitution(Inverse):
+    def __init__(self, level: Level, below: Inverse | None) -> None: ...
 
-class SparseStage(Stage):
-    def __init__(self, level: Level, below: Stage) -> None: ...
-
-class DenseStage(Stage):
+class DenseSolve(Inverse):
     def __init__(self, level: DenseLevel) -> None: ...
-
-class Substitution(PC):
-    top: Stage

@@ -5,7 +5,7 @@ from libc.stdint cimport uint16_t
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, scalar
 from krylith.core.simd cimport prefetch, vectorized
-from krylith.pc.triangular.sweeps cimport stored
+from krylith.pc.triangular.sweeps cimport ADJOINT, PLAIN, stored
 
 
 ctypedef fused index:
@@ -61,10 +61,10 @@ cdef inline void _gather(
 
 
 cdef inline void _scatter(
-    const Groups* groups, const index* column, const stored* value, scalar* z
+    const Groups* groups, const index* column, const stored* value, scalar* z, bint conjugated
 ) noexcept nogil:
     cdef const index* row = <const index*>groups.rows + groups.row_count
-    cdef Py_ssize_t parts = sizeof(scalar) // sizeof(double), group, length, k, _
+    cdef Py_ssize_t parts = sizeof(scalar) // sizeof(double), group, length, i, j, k, m, _
     cdef scalar a, b, c, d
     value, column = value + groups.entry_count * parts, column + groups.entry_count
     for group in range(groups.count - 1, -1, -1):
@@ -76,24 +76,37 @@ cdef inline void _scatter(
             for _ in range(length):
                 value, column = value - 4 * parts, column - 4
                 prefetch(value - AHEAD)
-                z[column[0]] = z[column[0]] - _times(value, 0, a, True)
-                z[column[1]] = z[column[1]] - _times(value, 1, b, True)
-                z[column[2]] = z[column[2]] - _times(value, 2, c, True)
-                z[column[3]] = z[column[3]] - _times(value, 3, d, True)
+                # No load may have to wait for the address of a store.
+                i, j, k, m = column[0], column[1], column[2], column[3]
+                z[i] = z[i] - _times(value, 0, a, conjugated)
+                z[j] = z[j] - _times(value, 1, b, conjugated)
+                z[k] = z[k] - _times(value, 2, c, conjugated)
+                z[m] = z[m] - _times(value, 3, d, conjugated)
         else:
-            value, column, row = value + length * parts, column + length, row - 1
+            length, row = -length, row - 1
             a = z[row[0]]
-            for k in range(-length - 1, -1, -1):
-                z[column[k]] = z[column[k]] - _times(value, k, a, True)
+            for _ in range(length >> 2):
+                value, column = value - 4 * parts, column - 4
+                prefetch(value - AHEAD)
+                i, j, k, m = column[0], column[1], column[2], column[3]
+                z[m] = z[m] - _times(value, 3, a, conjugated)
+                z[k] = z[k] - _times(value, 2, a, conjugated)
+                z[j] = z[j] - _times(value, 1, a, conjugated)
+                z[i] = z[i] - _times(value, 0, a, conjugated)
+            for _ in range(length & 3):
+                value, column = value - parts, column - 1
+                z[column[0]] = z[column[0]] - _times(value, 0, a, conjugated)
 
 
 cdef void _solve_vector(
-    const Groups* groups, const index* column, const stored* value, scalar* z, bint scatter
+    const Groups* groups, const index* column, const stored* value, scalar* z, int form
 ) noexcept nogil:
-    if scatter:
-        _scatter(groups, column, value, z)
-    else:
+    if form == PLAIN:
         _gather(groups, column, value, z)
+    elif form == ADJOINT and scalar is not double:
+        _scatter(groups, column, value, z, True)
+    else:
+        _scatter(groups, column, value, z, False)
 
 
 cdef inline Py_ssize_t _number(
@@ -103,9 +116,10 @@ cdef inline Py_ssize_t _number(
 
 
 cdef inline void _solve_strip(
-    Groups groups, scalar* z, Py_ssize_t stride, Py_ssize_t width, bint scatter
+    Groups groups, scalar* z, Py_ssize_t stride, Py_ssize_t width, int form
 ) noexcept nogil:
     """`width` vectors, a constant of at most 8, in a block of `stride`."""
+    cdef bint scatter = form != PLAIN
     cdef Py_ssize_t step, members, length, lane, k, c, at
     cdef Py_ssize_t row = groups.row_count * scatter, first = groups.entry_count * scatter
     cdef scalar[8] own
@@ -125,9 +139,9 @@ cdef inline void _solve_strip(
                 at = first + lane + members * k
                 other = z + stride * _number(&groups, groups.columns, at)
                 if groups.single:
-                    value = _times(<const float*>groups.values, at, one, scatter)
+                    value = _times(<const float*>groups.values, at, one, form == ADJOINT)
                 else:
-                    value = _times(<const double*>groups.values, at, one, scatter)
+                    value = _times(<const double*>groups.values, at, one, form == ADJOINT)
                 for c in range(width):
                     if scatter:
                         other[c] = other[c] - value * own[c]
@@ -140,46 +154,46 @@ cdef inline void _solve_strip(
 
 
 cdef inline void _solve_block(
-    const Groups* groups, scalar* z, Py_ssize_t width, bint scatter
+    const Groups* groups, scalar* z, Py_ssize_t width, int form
 ) noexcept nogil:
     cdef Py_ssize_t done = 0
     while done < width:
         if width - done >= 8:
-            _solve_strip(groups[0], z + done, width, 8, scatter)
+            _solve_strip(groups[0], z + done, width, 8, form)
             done += 8
         elif width - done >= 2:
-            _solve_strip(groups[0], z + done, width, 2, scatter)
+            _solve_strip(groups[0], z + done, width, 2, form)
             done += 2
         else:
-            _solve_strip(groups[0], z + done, width, 1, scatter)
+            _solve_strip(groups[0], z + done, width, 1, form)
             done += 1
 
 
 cdef void _solve_blocks(
-    const Groups* groups, scalar* z, Py_ssize_t width, bint scatter
+    const Groups* groups, scalar* z, Py_ssize_t width, int form
 ) noexcept nogil:
-    if scatter:
-        _solve_block(groups, z, width, True)
+    if form == PLAIN:
+        _solve_block(groups, z, width, PLAIN)
     else:
-        _solve_block(groups, z, width, False)
+        _solve_block(groups, z, width, form)
 
 
-cdef void _solve(const Groups* groups, scalar* z, Py_ssize_t width, bint scatter) noexcept nogil:
+cdef void _solve(const Groups* groups, scalar* z, Py_ssize_t width, int form) noexcept nogil:
     cdef const void* columns = groups.columns
     if width > 1:
-        vectorized(_solve_blocks[scalar], groups, z, width, scatter)
+        vectorized(_solve_blocks[scalar], groups, z, width, form)
     elif groups.narrow and groups.single:
-        _solve_vector(groups, <const uint16_t*>columns, <const float*>groups.values, z, scatter)
+        _solve_vector(groups, <const uint16_t*>columns, <const float*>groups.values, z, form)
     elif groups.narrow:
-        _solve_vector(groups, <const uint16_t*>columns, <const double*>groups.values, z, scatter)
+        _solve_vector(groups, <const uint16_t*>columns, <const double*>groups.values, z, form)
     elif groups.single:
-        _solve_vector(groups, <const Index*>columns, <const float*>groups.values, z, scatter)
+        _solve_vector(groups, <const Index*>columns, <const float*>groups.values, z, form)
     else:
-        _solve_vector(groups, <const Index*>columns, <const double*>groups.values, z, scatter)
+        _solve_vector(groups, <const Index*>columns, <const double*>groups.values, z, form)
 
 
-cdef void solve_groups(const Groups* groups, Block Z, bint scatter) noexcept nogil:
+cdef void solve_groups(const Groups* groups, Block Z, int form) noexcept nogil:
     if Z.is_complex:
-        _solve(groups, <cdouble*>Z.data, Z.width, scatter)
+        _solve(groups, <cdouble*>Z.data, Z.width, form)
     else:
-        _solve(groups, <double*>Z.data, Z.width, scatter)
+        _solve(groups, <double*>Z.data, Z.width, form)

@@ -17,7 +17,15 @@ from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, int_data, long_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
 from krylith.pc.triangular.groups cimport Groups, solve_groups
-from krylith.pc.triangular.sweeps cimport Segment, Sweep, all_finite, row_at
+from krylith.pc.triangular.sweeps cimport (
+    ADJOINT,
+    PLAIN,
+    Segment,
+    Sweep,
+    all_finite,
+    as_one_column,
+    row_at,
+)
 
 import numpy as np
 
@@ -69,10 +77,6 @@ cdef double _divide_rows(
     return _divide_block(Z, <const double*>reciprocals, first, count, scale)
 
 
-cdef inline Block _alone(Vec z) noexcept nogil:
-    return Block(z.data, z.size, 1, z.is_complex, z.owner)
-
-
 cdef void _sort(
     const Index* keys, const Index* source, Index* target, Py_ssize_t size, Index* counts
 ) noexcept nogil:
@@ -91,7 +95,7 @@ cdef void _sort(
         counts[keys[source[k]]] += 1
 
 
-cdef void _solve(Slices self, Py_ssize_t segment, Block Z, bint scatter) noexcept nogil:
+cdef void _solve(Slices self, Py_ssize_t segment, Block Z, int form) noexcept nogil:
     cdef const Offset* at = self.start + 3 * segment
     cdef Py_ssize_t width = 2 if self.narrow else 4, item = 8 << Z.is_complex
     cdef Groups groups = Groups(
@@ -106,7 +110,7 @@ cdef void _solve(Slices self, Py_ssize_t segment, Block Z, bint scatter) noexcep
         self.single,
     )
     Z.data = <char*>Z.data + self.base[segment] * Z.width * item
-    solve_groups(&groups, Z, scatter)
+    solve_groups(&groups, Z, form)
 
 
 cdef inline void _put_value(Slices self, Py_ssize_t at, scalar value) noexcept nogil:
@@ -126,6 +130,7 @@ cdef void _write_group(
     cdef const scalar* reciprocals = <const scalar*>self.reciprocal
     cdef Py_ssize_t length = self.end[rows[count - 1]] - self.begin[rows[count - 1]]
     cdef Py_ssize_t lane, i, j, k, own, first, place, _
+    cdef scalar value
     cdef Py_ssize_t step = -1 if self.backward else 1
     for lane in range(count):
         i, place = rows[lane], at[2] + lane
@@ -134,7 +139,8 @@ cdef void _write_group(
         self._put(self.row, at[1] + lane, i - base)
         for k in range(own):
             j = A.column_indices[first + step * k]
-            _put_value[scalar](self, place, given[first + step * k] * reciprocals[min(i, j)])
+            value = given[first + step * k]
+            _put_value(self, place, value * reciprocals[min(i, j)] if reciprocals else value)
             self._put(self.column, place, j - base)
             place += count
         for _ in range(own, length):
@@ -147,7 +153,10 @@ cdef void _write_group(
 
 @cython.final
 cdef class Slices(Sweep):
-    """`starts` has, for each segment, the groups, rows and entries that come before it."""
+    """`starts` has, for each segment, the groups, rows and entries that come before it.
+
+    Without `reciprocals` the entries are stored as they are, and it offers only `substitute`.
+    """
 
     name = "rows"
     cdef readonly object shapes, rows, columns, values, starts, bases, reciprocals
@@ -177,7 +186,8 @@ cdef class Slices(Sweep):
         index_type = np.uint16 if self.narrow else INDEX
         self.shapes, self.starts = np.empty(A.rows, INDEX), np.zeros((len(bounds), 3), OFFSET)
         self.rows, self.columns = np.empty(A.rows, index_type), np.empty(room, index_type)
-        self.reciprocals, self.reciprocal = reciprocals, scalar_data(reciprocals, A.is_complex)
+        if reciprocals is not None:
+            self.reciprocals, self.reciprocal = reciprocals, scalar_data(reciprocals, A.is_complex)
         self.start, self.base = long_data(self.starts), int_data(self.bases)
         self.begin, self.end = int_data(triangle.begin), int_data(triangle.end)
         self.single, self.takes_blocks = single, True
@@ -256,14 +266,15 @@ cdef class Slices(Sweep):
 
     cdef double visit(self, Segment segment, Vec r, Vec z, double scale) noexcept nogil:
         cdef Py_ssize_t count = segment.end - segment.begin, item = 16 if z.is_complex else 8
-        cdef Py_ssize_t skipped = item * segment.begin
+        cdef Py_ssize_t first, skipped = item * segment.begin
         cdef double dot = 0
         # Either pass brings the segment into the cache in order, before it is read out of order.
         if self.backward:
-            dot = _divide_rows(_alone(z), self.reciprocal, self.size - segment.end, count, scale)
+            first = self.size - segment.end
+            dot = _divide_rows(as_one_column(z), self.reciprocal, first, count, scale)
         elif z.data != r.data:
             memcpy(<char*>z.data + skipped, <char*>r.data + skipped, item * count)
-        _solve(self, segment.number, _alone(z), False)
+        _solve(self, segment.number, as_one_column(z), PLAIN)
         return dot
 
     cdef void run_block(self, Block Z, double scale) noexcept nogil:
@@ -272,7 +283,12 @@ cdef class Slices(Sweep):
             begin, end = self.bounds[number], self.bounds[number + 1]
             if self.backward:
                 _divide_rows(Z, self.reciprocal, self.size - end, end - begin, scale)
-            _solve(self, number, Z, False)
+            _solve(self, number, Z, PLAIN)
+
+    cdef void substitute(self, Block Z, int form) noexcept nogil:
+        cdef Py_ssize_t step, segments = self.strands[self.strand_count]
+        for step in range(segments):
+            _solve(self, step if form == PLAIN else segments - 1 - step, Z, form)
 
 
 @cython.final
@@ -287,7 +303,7 @@ cdef class MirroredSlices(Sweep):
         self.lower, self.takes_blocks = lower, True
 
     cdef double visit(self, Segment segment, Vec r, Vec z, double scale) noexcept nogil:
-        return self._scatter(_alone(z), scale)
+        return self._scatter(as_one_column(z), scale)
 
     cdef void run_block(self, Block Z, double scale) noexcept nogil:
         self._scatter(Z, scale)
@@ -300,5 +316,5 @@ cdef class MirroredSlices(Sweep):
             first = self.lower.base[number]
             dot += _divide_rows(Z, self.lower.reciprocal, first, divided - first, scale)
             divided = first
-            _solve(self.lower, number, Z, True)
+            _solve(self.lower, number, Z, ADJOINT)
         return dot

@@ -103,29 +103,36 @@ cdef class Sweep:
     cdef void run_block(self, Block Z, double scale) noexcept nogil:
         pass
 
+    cdef void substitute(self, Block Z, int form) noexcept nogil:
+        pass
 
-cdef inline void _permute(
-    double* target, const double* source, const Index* order, Py_ssize_t n, Py_ssize_t width,
-    bint back,
+
+cdef inline void _move(
+    Block target, Block source, const Index* order, const double* scale, Py_ssize_t width, bint back
 ) noexcept nogil:
+    cdef const double* given = <const double*>source.data
+    cdef double* moved = <double*>target.data
     cdef Py_ssize_t i, k
-    for i in range(n):
+    cdef double factor
+    for i in range(source.size):
+        factor = scale[i] if scale else 1
         for k in range(width):
             if back:
-                target[order[i] * width + k] = source[i * width + k]
+                moved[order[i] * width + k] = factor * given[i * width + k]
             else:
-                target[i * width + k] = source[order[i] * width + k]
+                moved[i * width + k] = factor * given[order[i] * width + k]
 
 
-cdef void _move(Vec target, Vec source, const Index* order, Py_ssize_t n, bint back) noexcept nogil:
-    """target = source[order], or with `back` the reverse, for vectors or flattened blocks."""
-    cdef Py_ssize_t width = (source.size << source.is_complex) // max(n, 1)
+cdef void move(
+    Block target, Block source, const Index* order, const double* scale, bint back
+) noexcept nogil:
+    cdef Py_ssize_t width = source.width << source.is_complex
     if width == 1:
-        _permute(<double*>target.data, <const double*>source.data, order, n, 1, back)
+        _move(target, source, order, scale, 1, back)
     elif width == 2:
-        _permute(<double*>target.data, <const double*>source.data, order, n, 2, back)
+        _move(target, source, order, scale, 2, back)
     else:
-        _permute(<double*>target.data, <const double*>source.data, order, n, width, back)
+        _move(target, source, order, scale, width, back)
 
 
 cdef class TriangularSolve(PC):
@@ -137,6 +144,7 @@ cdef class TriangularSolve(PC):
     cdef const Index* rows
     cdef const Index* columns
     cdef Blocks work
+    cdef Block column
     cdef object borrowed
 
     def _install(self, sweeps, bint hermitian, double scale, rows, columns):
@@ -145,6 +153,7 @@ cdef class TriangularSolve(PC):
         self.rows = self.columns = NULL
         if rows is not None:
             self.borrowed, self.work = (rows, columns), Blocks(1, self.size, self.is_complex)
+            self.column = self.work.at(0, 1)
             self.columns, self.rows = int_data(columns), int_data(rows)
         self.hermitian, self.scale = hermitian, scale
         self.lower, self.upper = sweeps
@@ -163,12 +172,15 @@ cdef class TriangularSolve(PC):
                 self.transposed_lower, self.transposed_upper = self._transposed_sweeps()
         return 0
 
+    cdef void _arrange(self, Block target, Block source, bint transposed, bint back) noexcept nogil:
+        move(target, source, self.rows if transposed == back else self.columns, NULL, back)
+
     cdef int _solve(self, Vec r, Vec z, bint transposed, double* dot) except -1 nogil:
         cdef Vec source = r, target = z
         self._require_factors(transposed)
         if self.rows:
-            source = target = flattened(self.work.at(0, 1))
-            _move(source, r, self.columns if transposed else self.rows, self.size, False)
+            source = target = flattened(self.column)
+            self._arrange(as_one_column(source), as_one_column(r), transposed, False)
         if transposed:
             self.transposed_lower.run(source, target, 1)
             dot[0] = self.transposed_upper.run(target, target, self.scale)
@@ -176,7 +188,7 @@ cdef class TriangularSolve(PC):
             self.lower.run(source, target, 1)
             dot[0] = self.upper.run(target, target, self.scale)
         if self.rows:
-            _move(z, target, self.rows if transposed else self.columns, self.size, True)
+            self._arrange(as_one_column(z), as_one_column(target), transposed, True)
         return 0
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
@@ -207,14 +219,15 @@ cdef class TriangularSolve(PC):
         # Factors on diagonals stay in the cache and fill the registers, so a block gains nothing.
         if not (lower.takes_blocks and upper.takes_blocks):
             return PC.c_apply_block(self, R, Z, transposed)
-        cdef Block work = self.work.at(0, R.width) if self.rows else Z
-        cdef Vec flat = flattened(work)
+        cdef Block work = Z
         if self.rows:
-            _move(flat, flattened(R), self.columns if transposed else self.rows, self.size, False)
+            with gil:
+                work, self.column = self.work.at(0, R.width), self.work.at(0, 1)
+            self._arrange(work, R, transposed, False)
         else:
-            self.space.copy(flat, flattened(R))
+            self.space.copy(flattened(work), flattened(R))
         lower.run_block(work, 1)
         upper.run_block(work, self.scale)
         if self.rows:
-            _move(flattened(Z), flat, self.rows if transposed else self.columns, self.size, True)
+            self._arrange(Z, work, transposed, True)
         return 0

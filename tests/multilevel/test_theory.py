@@ -34,16 +34,13 @@ def compiled(A, form, settings):
     assert len(step.pivots) == K
 
     def unit_lower(part):
-        L = np.eye(N, dtype=A.dtype)
-        L[:K, :K] += part.triangle.to_scipy().T.toarray()
-        L[K:, :K] = part.coupling.to_scipy().toarray()
-        return L
+        return np.eye(N) + part.to_scipy().T.toarray()
 
     D = np.zeros_like(A)
     D[:K, :K] = np.diag(step.pivots)
     D[K:, K:] = schur_complement(step, form, settings).to_scipy().toarray()
-    U = unit_lower(step.upper).T
-    return unit_lower(step.lower), D, U.conj() if form is Form.HERMITIAN else U
+    L = unit_lower(step.lower)
+    return L.conj() if form is Form.HERMITIAN else L, D, unit_lower(step.upper).T
 
 
 def running_estimate(L, k):

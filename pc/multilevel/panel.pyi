@@ -1,0 +1,11 @@
+from krylith.core.arrays import Array
+from krylith.mat.csr import CSR
+from krylith.pc.multilevel.lines import Lines
+
+class Side:
+    kept: Lines
+    dropped: Lines | None
+    def __init__(
+        self, source: CSR, row_scale: Array, column_scale: Array, capacity: int, keeps_dropped: bool
+    ) -> None: ...
+    def number(self, order: Array, position: Array) -> None: ...
