@@ -23,6 +23,7 @@ GENERAL = {
         None, "Threads to use; by default as OpenMP would.", kind=int, minimum=1, maximum=1024
     ),
     "progress": Option(True, "Show the progress of long work where stderr is a terminal."),
+    "log_view": Option(False, "Print the time and the calls of each component after each solve."),
     "help": Option(False, "Print the options of the chosen components."),
     "options_file": Option(None, "Read more options from a file; # starts a comment.", kind=str),
 }

@@ -1,4 +1,4 @@
-from krylith.core.vector cimport Vec, Vectors
+from krylith.core.vector cimport Vec
 from krylith.ksp.convergence cimport ConvergenceTest
 from krylith.pc.solver_base cimport SolverBase
 
@@ -15,9 +15,8 @@ cdef class KSP(SolverBase):
     # The x of the running cycle. Only a method that forms it at the end overrides this.
     cdef int c_cycle_iterate(self, Vec x, Vec out) except -1 nogil
 
-    cdef int drive(self, Vec b, Vec x, bint from_zero, bint outermost) except -1 nogil
-    cdef double named_norm(self, Vec r, double norm) except? -1 nogil
-    cdef Vectors scratch
-    cdef Vec rhs, solution
-    cdef double scale, residual_norm
-    cdef bint solving, in_cycle, reports
+    # Room for later releases, so that compiled plugins need no new build.
+    cdef void* _method_fields[4]
+    cdef void _method_slot_0(self) noexcept
+    cdef void _method_slot_1(self) noexcept
+    cdef void _method_slot_2(self) noexcept

@@ -1,12 +1,12 @@
 from typing import Any
 
 from krylith.core.arrays import Array
-from krylith.ksp.convergence import ConvergenceTest
+from krylith.ksp.driver import Driver
 from krylith.ksp.outcome import Outcome
 from krylith.pc.solver_base import SolverBase
 
 class KSP(SolverBase):
-    test: ConvergenceTest
+    test: Driver
     rtol: float
     atol: float
     max_it: int
@@ -18,8 +18,13 @@ class KSP(SolverBase):
     callback: Any
     converged_reason: bool
     error_if_not_converged: bool
+    view_eigenvalues: bool
     print_view: bool
-    inconsistent: bool
+    weighs_rows: bool
+    recycles: bool
+    never_rises: bool
+    min_it: int
+    converged_use_initial_residual_norm: bool
     linear: bool
     steps_fixed: bool
     def iterate(self, r: Array, x: Array) -> None: ...
@@ -33,4 +38,4 @@ class KSP(SolverBase):
     def solve_columns(self, B: Array, X: Array, from_zero: bool) -> list[Outcome]: ...
     def right_hand_side(self) -> Array: ...
     def current_iterate(self) -> Array: ...
-    def named_norm_of_iterate(self) -> float: ...
+    def twin(self, transposed: bool = False, on_complex: bool = False) -> KSP: ...

@@ -1,16 +1,12 @@
-"""The base class of methods, and the driver that restarts them from the true residual."""
+"""The base class of methods."""
 
-from libc.math cimport INFINITY, frexp, isfinite, ldexp, sqrt
+from cpython.object cimport PyObject
+from libc.math cimport INFINITY, isfinite
 
-from krylith.core.scalars cimport magnitude
 from krylith.core.vector cimport as_array, as_vec
-from krylith.ksp.convergence cimport (
-    DIVERGED_BREAKDOWN,
-    DIVERGED_NANORINF,
-    ITERATING,
-    NATURAL,
-    PRECONDITIONED,
-)
+from krylith.ksp.convergence cimport DIVERGED_BREAKDOWN, NATURAL, PRECONDITIONED
+from krylith.ksp.driver cimport Driver
+from krylith.pc.base cimport Inverse
 
 import numpy as np
 
@@ -20,12 +16,16 @@ from krylith.core.warn import warn
 from krylith.ksp import monitors, reasons
 from krylith.ksp.convergence import NORM_TYPES
 from krylith.ksp.outcome import Outcome
+from krylith.mat.standin import StandIn
+from krylith.pc.standin import InverseStandIn
 
 
-cdef inline double power_of_two_near(double norm) noexcept nogil:
-    cdef int exponent
-    frexp(norm, &exponent)
-    return ldexp(1, max(-1000, min(exponent, 1000)))
+cdef int _iterate(PyObject* method, Vec r, Vec x) except -1 nogil:
+    return (<KSP>method).c_iterate(r, x)
+
+
+cdef int _cycle_iterate(PyObject* method, Vec x, Vec out) except -1 nogil:
+    return (<KSP>method).c_cycle_iterate(x, out)
 
 
 cdef class KSP(SolverBase):
@@ -48,10 +48,14 @@ cdef class KSP(SolverBase):
     rtol = Option(1e-8, "Stop when |b - A x| <= max(rtol |b|, atol).", minimum=0)
     atol = Option(0.0, "The absolute tolerance in that test.", minimum=0)
     max_it = Option(10000, "The most iterations.", minimum=0)
+    min_it = Option(0, "The fewest iterations, even if x0 passes the test.", minimum=0)
+    converged_use_initial_residual_norm = Option(
+        False, "Take rtol as a share of the residual of x0, not of b."
+    )
     divtol = Option(1e10, "Give up when the residual has grown by this factor.", minimum=1)
     norm_type = Option(
         "unpreconditioned",
-        "The norm in the test; none takes max_it steps and tests only then.",
+        "Test in this norm alone, with no guard; none tests only after max_it steps.",
         choices=NORM_TYPES,
     )
     monitor = Option(
@@ -62,26 +66,51 @@ cdef class KSP(SolverBase):
     callback = Option(None, "A function called with the iterate after each iteration.")
     converged_reason = Option(False, "Print why each solve ended.")
     error_if_not_converged = Option(False, "Raise ConvergenceError in place of the warning.")
+    view_eigenvalues = Option(False, "Print estimates of the preconditioned eigenvalues.")
     print_view = Option(False, "Print the tree of components after each solve (-ksp_view).")
 
     #: Whether a fixed number of its steps is a linear map of b.
     linear = False
+    #: Whether it may be run on W A x = W b for a diagonal W, which is how the guard's rows are
+    #: best served. Symmetry, or anything kept from one cycle to the next, forbids that.
+    weighs_rows = False
+    #: Whether the residual never grows within a cycle, so that no iterate need be kept.
+    never_rises = False
+    #: Whether it carries what it has learnt from one solve to the next.
+    recycles = False
+    _twins = None
+    _is_twin = False
 
-    def bind(self, A):
-        limit = self.max_it if self.step_limit is None else min(self.max_it, self.step_limit)
-        self.test = ConvergenceTest(self, limit, monitors.watcher_for(self))
-        self.reports = self.converged_reason or self.error_if_not_converged
-        self.scratch = A.space.vectors(4)
+    def bind(self, A, system_matrix=None):
+        cdef Driver driver = Driver(self, monitors.watcher_for(self))
+        driver.iterate, driver.cycle_iterate, self.test = _iterate, _cycle_iterate, driver
+        driver.reports = self.converged_reason or self.error_if_not_converged
         untested = self.norm_type == "none" or not (self.rtol or self.atol)
         self.steps_fixed = self.step_limit == 1 or untested
         self.fixed = self.pc.fixed and self.linear and self.steps_fixed
         SolverBase.bind(self, A)
-        self._warn_of_pairing()
+        if not self._is_twin:
+            self._warn_of_pairing()
 
     @property
     def symmetric(self):
         # Asked only of an inner solver, so that an outermost one does not pay to inspect A.
-        return self.pc.symmetric and (self.step_limit == 1 or self.A.is_hermitian is not False)
+        return self.pc.symmetric and (self.step_limit == 1 or self.takes_for_hermitian(self.A))
+
+    def twin(self, bint transposed=False, bint on_complex=False):
+        """This solver for the transposed system, or for complex vectors, with no new set-up."""
+        on_complex = on_complex and not self.is_complex
+        if not (transposed or on_complex):
+            return self
+        if self._twins is None:
+            self._twins = {}
+        twin, made_for = self._twins.get((transposed, on_complex), (None, None))
+        if made_for is not self.test:
+            twin = twin or self.options.instantiate("ksp", self.name)
+            twin._is_twin, A = True, StandIn(self.A, on_complex, transposed)
+            twin.attach(A, InverseStandIn(self.preconditioner, A, transposed))
+            self._twins[transposed, on_complex] = twin, self.test
+        return twin
 
     def _warn_of_pairing(self):
         if self.flexible:
@@ -137,43 +166,37 @@ cdef class KSP(SolverBase):
             return f"{name}_{self.norm_type.upper()}"
         return name
 
-    def _explain(self):
-        failed = self.reason.startswith("DIVERGED")
-        if failed and self.needs_symmetry and self.space.reducer.ranks == 1:
-            if self.A.is_hermitian is False:
-                return reasons.NOT_SYMMETRIC
-        if self.test.stalled:
-            return reasons.STALLED
-        if self.step_limit == 1 and self.reason == "DIVERGED_ITS":
-            return reasons.ONE_STEP
-        return reasons.ADVICE.get(self.reason, "")
+    def _cause(self):
+        cdef Driver driver = self.test
+        if self.needs_symmetry and self.space.reducer.ranks == 1 and self.A.is_hermitian is False:
+            if driver.cause not in reasons.FINAL:
+                return "not symmetric"
+        if driver.cause or driver.stalled:
+            return driver.cause or "stalled"
+        return "one step" if self.step_limit == 1 and self.reason == "DIVERGED_ITS" else ""
 
     def solve(self, b, x, bint from_zero):
         """Solve in place as the outermost solver, with contiguous vectors of our scalar type."""
-        cdef Vec rhs, solution = as_vec(x)
+        cdef Driver driver = self.test
         if not (b.shape == x.shape == (self.size,) and b.dtype == x.dtype == self.dtype):
             raise InputError(f"b and x must be {self.dtype} vectors of length {self.size}.")
         solvable, excess = self._solvable_part(b)
-        rhs, self.inconsistent = as_vec(solvable), bool(excess)
-        self.test.keeps_history = True
-        try:
-            with nogil:
-                self.drive(rhs, solution, from_zero, True)
-        finally:
-            self.solving = False
-        message = self._explain()
+        driver.solve(as_vec(solvable), as_vec(x), from_zero)
+        cause = message = ""
+        if not self.reason.startswith("CONVERGED"):
+            cause = self._cause()
+            message = reasons.advice(self, cause)
         if excess:
-            self.residual_norm = self.norm(b - self.A @ x)
-            if self.reason.startswith("CONVERGED"):
-                self.test.stop(DIVERGED_BREAKDOWN)
+            driver.norm, cause = self.norm(b - self.A @ x), "inconsistent"
+            if not message:
+                driver.stop(DIVERGED_BREAKDOWN)
             message = f"{reasons.INCONSISTENT.format(excess)} {message}".strip()
         if self.converged_reason:
             monitors.print_reason(self)
-        reason, test = self.reason, self.test
-        converged = reason.startswith("CONVERGED")
         # A residual that overflowed is infinite, whatever infinity minus infinity gave.
-        norm = self.residual_norm if isfinite(self.residual_norm) else INFINITY
-        return Outcome(converged, reason, test.iterations, test.residuals(), norm, message)
+        norm = driver.norm if isfinite(driver.norm) else INFINITY
+        history = driver.residuals()
+        return Outcome(not message, self.reason, driver.iterations, history, norm, message, cause)
 
     def _solvable_part(self, b):
         """b less its part in a declared null space, and that part's norm, if it fails the test."""
@@ -191,84 +214,11 @@ cdef class KSP(SolverBase):
 
     def right_hand_side(self):
         """The b of the running solve."""
-        self._require_solving()
-        return as_array(self.rhs, False)
+        return self.test.right_hand_side()
 
     def current_iterate(self):
         """The x of the running solve, as a new array."""
-        self._require_solving()
-        x = as_array(self.solution, False).copy()
-        if self.in_cycle:
-            self.c_cycle_iterate(self.scratch.at(1), self.scratch.at(2))
-            x += self.scale * self.scratch[2]
-        return x
-
-    def _require_solving(self):
-        if not self.solving:
-            raise InputError("No solve is running.")
-
-    def named_norm_of_iterate(self):
-        r = self.right_hand_side() - self.A @ self.current_iterate()
-        return self.named_norm(as_vec(r), self.norm(r))
-
-    cdef double named_norm(self, Vec r, double norm) except? -1 nogil:
-        """The norm that the test uses, of a vector whose 2-norm is given."""
-        if self.test.norm_type not in (PRECONDITIONED, NATURAL) or norm == 0 or not isfinite(norm):
-            return norm
-        cdef Vec scaled = self.scratch.at(2), z = self.scratch.at(3)
-        cdef double scale = power_of_two_near(norm)
-        self.space.scale(scaled, 1 / scale, r)
-        self.pc.c_apply(scaled, z)
-        if self.test.norm_type == PRECONDITIONED:
-            return scale * self.space.norm(z)
-        return scale * sqrt(magnitude(self.space.dot(scaled, z)))
-
-    cdef int drive(self, Vec b, Vec x, bint from_zero, bint outermost) except -1 nogil:
-        # Each cycle solves for a correction from a residual scaled by a power of two. That
-        # changes no digit, and frees every method from the scale of b.
-        cdef Vec r = self.scratch.at(0), correction = self.scratch.at(1), residual = b
-        cdef double norm = self.space.norm(b)
-        cdef double measured = self.named_norm(b, norm)
-        self.rhs, self.solution, self.solving, self.in_cycle = b, x, True, False
-        self.test.begin(measured)
-        if measured == 0 and norm > 0:
-            # A preconditioner that annihilates b gives no norm to test by.
-            self.test.target = -1
-            self.test.stop(DIVERGED_BREAKDOWN)
-        if from_zero or norm == 0:
-            self.space.zero(x)
-        else:
-            self.A.c_residual(b, x, r)
-            residual, norm = r, self.space.norm(r)
-            measured = self.named_norm(r, norm)
-
-        while not self.test.judge(measured):
-            self.scale = power_of_two_near(norm)
-            self.space.scale(r, 1 / self.scale, residual)
-            self.space.zero(correction)
-            self.test.open_cycle(self.scale)
-            self.in_cycle = True
-            self.c_iterate(r, correction)
-            if not self.test.cycle_moved() and self.test.reason == ITERATING:
-                self.test.stop(DIVERGED_BREAKDOWN)
-            self.in_cycle = False
-            if not outermost and self.test.accept_recurrence():
-                self.space.axpy(x, self.scale, correction)
-                break
-            # x changes only once the new iterate has proved finite.
-            if not isfinite(self.space.add_norm(correction, self.scale, correction, 1, x)):
-                self.test.stop(DIVERGED_NANORINF)
-                continue
-            self.A.c_residual(b, correction, r)
-            residual, self.residual_norm = r, self.space.norm(r)
-            if not isfinite(self.residual_norm):
-                self.test.stop(DIVERGED_NANORINF)
-                continue
-            self.space.copy(x, correction)
-            norm = self.residual_norm
-            measured = self.named_norm(r, norm)
-        self.residual_norm, self.solving = norm, False
-        return 0
+        return self.test.current_iterate()
 
     cdef int c_iterate(self, Vec r, Vec x) except -1 nogil:
         with gil:
@@ -281,11 +231,28 @@ cdef class KSP(SolverBase):
         return 0
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        self.drive(r, z, True, False)
-        if self.reports:
+        (<Driver>self.test).solve_inner(r, z)
+        if (<Driver>self.test).reports:
             with gil:
                 if self.converged_reason:
                     monitors.print_reason(self)
                 if self.error_if_not_converged and self.reason.startswith("DIVERGED"):
-                    raise ConvergenceError(f"{self.title}: {self.reason}. {self._explain()}")
+                    message = reasons.advice(self, self._cause())
+                    raise ConvergenceError(f"{self.title}: {self.reason}. {message}")
         return 0
+
+    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
+        cdef PyObject* twin
+        with gil:
+            transposed = self.twin(True)
+            twin = <PyObject*>transposed    # _twins keeps it alive
+        return (<Inverse>twin).c_apply(r, z)
+
+    cdef void _method_slot_0(self) noexcept:
+        pass
+
+    cdef void _method_slot_1(self) noexcept:
+        pass
+
+    cdef void _method_slot_2(self) noexcept:
+        pass

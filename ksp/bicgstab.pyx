@@ -2,7 +2,7 @@
 
 from krylith.core.vector cimport Vec, Vectors
 from krylith.ksp.base cimport KSP
-from krylith.ksp.stepping cimport is_done, norm_from_square, would_pass
+from krylith.ksp.stepping cimport norm_from_square
 
 from krylith.core.option import Option
 
@@ -17,6 +17,7 @@ cdef class BiCGStab(KSP):
     """
 
     side = Option("right", "Where the preconditioner stands.", choices=("right",))
+    weighs_rows = True
     cdef Vectors work
 
     def setup(self, A):
@@ -31,7 +32,7 @@ cdef class BiCGStab(KSP):
         cdef double complex alpha = 0, omega = 0, beta
         cdef double residual_norm = 1, length
 
-        while not is_done(self, r, residual_norm):
+        while not self.test.done_with(r, residual_norm):
             if previous != 0:
                 if rho == 0 or omega == 0:
                     break
@@ -46,7 +47,7 @@ cdef class BiCGStab(KSP):
             alpha = rho / sigma
             residual_norm = self.space.add_norm(s, 1, r, -alpha, v)
             r, previous, omega = s, rho, 0
-            if would_pass(self.test, residual_norm):
+            if self.test.would_pass(residual_norm):
                 self.space.axpy(x, alpha, y)
                 continue
 

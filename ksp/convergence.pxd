@@ -1,6 +1,4 @@
-cimport cython
-
-from krylith.core.buffer cimport Buffer
+from krylith.core.vector cimport Vec
 
 cdef enum Reason:
     ITERATING
@@ -13,6 +11,7 @@ cdef enum Reason:
     DIVERGED_INDEFINITE_MAT
     DIVERGED_INDEFINITE_PC
     DIVERGED_NANORINF
+    CONVERGED_ROUNDING
 
 cdef enum NormType:
     UNPRECONDITIONED
@@ -21,7 +20,7 @@ cdef enum NormType:
     NO_NORM
 
 
-@cython.final
+# What a method sees of the convergence test. Methods are added only at the end.
 cdef class ConvergenceTest:
     cdef readonly long iterations
     cdef readonly long max_it
@@ -30,11 +29,15 @@ cdef class ConvergenceTest:
     cdef readonly bint stalled
     cdef readonly double target
 
-    # For methods. `done` is called once before the first step of a cycle, and once after
-    # each step, with the 2-norm of the residual or an estimate of it. It counts the step.
+    # `done` is called once before the first step of a cycle, and once after each step, with
+    # the 2-norm of the residual or an estimate of it. It counts the step.
     cdef int done(self, double residual_norm) except -1 nogil
+    # The same, from a method that holds its residual r, from which any other norm is taken.
+    cdef int done_with(self, Vec r, double residual_norm) except -1 nogil
     # The same, from a method that knows the norm that `norm_type` names.
     cdef int done_in_named_norm(self, double norm) except -1 nogil
+    # Whether half a step has done enough. It counts nothing.
+    cdef bint would_pass(self, double residual_norm) noexcept nogil
     # End the cycle for this reason; returns 0.
     cdef int stop(self, Reason reason) noexcept nogil
     # Whether a divisor is positive; if not, stop for `otherwise`, or for a zero or a NaN.
@@ -43,19 +46,3 @@ cdef class ConvergenceTest:
     cdef bint is_usable(self, double complex value) noexcept nogil
     # Whether anything reads the norm that `done` is given.
     cdef bint needs_norm(self) noexcept nogil
-
-    # For the driver.
-    cdef void begin(self, double reference_norm) noexcept nogil
-    cdef int judge(self, double norm) except -1 nogil
-    cdef void open_cycle(self, double scale) noexcept nogil
-    cdef bint cycle_moved(self) noexcept nogil
-    cdef int accept_recurrence(self) except -1 nogil
-
-    cdef double rtol, atol, divtol, scale, margin, ceiling, last_norm, cycle_norm, best_norm
-    cdef long cycle_start, reported, misses
-    cdef bint opening, claimed, keeps_history, watched
-    cdef Reason converged_reason
-    cdef Buffer history
-    cdef object method, watcher
-    cdef int record(self, double norm) except -1 nogil
-    cdef int report(self) except -1 nogil

@@ -3,7 +3,7 @@
 from krylith.core.vector cimport Vec, Vectors, scalar_data
 from krylith.ksp.base cimport KSP
 from krylith.ksp.convergence cimport DIVERGED_INDEFINITE_MAT
-from krylith.ksp.stepping cimport is_done, keeps_sign
+from krylith.ksp.stepping cimport keeps_sign
 
 import numpy as np
 
@@ -43,7 +43,7 @@ cdef class FCG(KSP):
         cdef double curvature = 0, previous, residual_norm = 1
         cdef int slot = 0, filled = 1
 
-        while not is_done(self, r, residual_norm):
+        while not self.test.done_with(r, residual_norm):
             p, q = self.P.at(slot), self.Q.at(slot)
             self.pc.c_apply_dot(r, p, &sums[0])
             if filled > 1:

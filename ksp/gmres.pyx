@@ -16,6 +16,8 @@ cdef class GMRES(KSP):
 
     restart = Option(30, "Iterations between restarts.", minimum=1)
     side = Option("right", "Where the preconditioner stands.", choices=("right", "left"))
+    weighs_rows = True
+    never_rises = True
     cdef Arnoldi arnoldi
     cdef Vectors work
     cdef bint on_left

@@ -3,7 +3,7 @@
 from krylith.core.scalars cimport magnitude
 from krylith.core.vector cimport Vec, Vectors, scalar_data
 from krylith.ksp.base cimport KSP
-from krylith.ksp.stepping cimport is_done, norm_from_square
+from krylith.ksp.stepping cimport norm_from_square
 
 import numpy as np
 
@@ -26,6 +26,7 @@ cdef class IDRS(KSP):
 
     s = Option(4, "The dimension of the shadow space.", minimum=1, maximum=1024)
     side = Option("right", "Where the preconditioner stands.", choices=("right",))
+    weighs_rows = True
     cdef int count
     cdef Vectors P, G, U, work      # the shadow space, and directions with G = A U
     cdef object storage
@@ -51,7 +52,7 @@ cdef class IDRS(KSP):
         cdef double complex omega = 0, beta
         cdef double residual_norm = 1
 
-        while not is_done(self, r, residual_norm):
+        while not self.test.done_with(r, residual_norm):
             if k == s:
                 self.pc.c_apply(r, z)
                 self.A.c_multiply(z, t)

@@ -17,6 +17,8 @@ cdef class LGMRES(KSP):
     augment = Option(2, "Corrections kept from earlier cycles.", minimum=0)
     side = Option("right", "Where the preconditioner stands.", choices=("right",))
     flexible = True
+    weighs_rows = True
+    never_rises = True
     cdef Arnoldi arnoldi
     cdef Vectors directions     # the Krylov directions, then a ring of corrections
     cdef int krylov_steps

@@ -6,7 +6,6 @@ from libc.math cimport fabs, hypot, sqrt
 from krylith.core.vector cimport Vec, Vectors
 from krylith.ksp.base cimport KSP
 from krylith.ksp.convergence cimport DIVERGED_BREAKDOWN, DIVERGED_INDEFINITE_PC, NATURAL
-from krylith.ksp.stepping cimport is_done
 
 
 cdef class MINRES(KSP):
@@ -89,4 +88,4 @@ cdef class MINRES(KSP):
     cdef int done_by(self, Vec r, double residual_norm, double natural_norm) except -1 nogil:
         if self.test.norm_type == NATURAL:
             return self.test.done_in_named_norm(natural_norm)
-        return is_done(self, r, residual_norm)
+        return self.test.done_with(r, residual_norm)

@@ -41,7 +41,7 @@ def _print_short_norm(method: "KSP", iteration: int, norm: float) -> None:
 def _print_true_norm(method: "KSP", iteration: int, norm: float) -> None:
     _heading(method, iteration)
     b = method.right_hand_side()
-    true_norm = method.norm(b - method.A @ method.current_iterate())
+    true_norm = method.norm(method.test.current_residual())
     relative = true_norm / (method.norm(b) or 1)
     say(
         method,

@@ -12,3 +12,5 @@ class Outcome(NamedTuple):
     residuals: Array
     residual_norm: float
     message: str
+    #: For a failure, a key of reasons.CAUSES if one is known.
+    cause: str = ""

@@ -3,7 +3,6 @@
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, Vectors
 from krylith.ksp.base cimport KSP
-from krylith.ksp.stepping cimport is_done
 
 
 cdef class Polynomial(KSP):
@@ -25,7 +24,7 @@ cdef class Polynomial(KSP):
         """A subclass calls this from its `setup`."""
         self.damping, self.spread = omega, spread
         self.work = self.space.vectors(3)
-        self.is_smoother = self.steps_fixed and not (self.test.watched or self.reports)
+        self.is_smoother = self.steps_fixed and not (self.test.watched or self.test.reports)
 
     cdef int advance(self, long step, Vec r, bint transposed) except -1 nogil:
         """Take a step from x, whose residual is r. Before step 0, x stands for zero."""
@@ -58,7 +57,7 @@ cdef class Polynomial(KSP):
         cdef long step = 0
         self.x, self.previous = x, self.work.at(1)
 
-        while not is_done(self, r, residual_norm):
+        while not self.test.done_with(r, residual_norm):
             self.advance(step, r, False)
             r = self.work.at(2)
             self.A.c_residual(b, self.x, r)

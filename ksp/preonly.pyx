@@ -3,6 +3,7 @@
 from krylith.core.block cimport Block
 from krylith.core.vector cimport Vec, as_vec
 from krylith.ksp.base cimport KSP
+from krylith.ksp.cycles cimport Cycles
 
 
 cdef class PreOnly(KSP):
@@ -11,6 +12,7 @@ cdef class PreOnly(KSP):
     flexible = True
     linear = True
     step_limit = 1
+    never_rises = True
     cdef Vec prepared
     cdef bint is_prepared
 
@@ -34,8 +36,9 @@ cdef class PreOnly(KSP):
 
     cdef int c_iterate(self, Vec r, Vec x) except -1 nogil:
         self.test.done(1)
-        if self.is_prepared:
-            self.space.scale(x, 1 / self.scale, self.prepared)
+        if self.is_prepared and self.test.iterations == 0:
+            self.space.scale(x, 1 / (<Cycles>self.test).unit, self.prepared)
+            self.is_prepared = False
         else:
             self.pc.c_apply(r, x)
         self.test.done_in_named_norm(0)     # the driver measures the true residual

@@ -5,7 +5,6 @@ from libc.math cimport hypot
 
 from krylith.core.vector cimport Vec, Vectors
 from krylith.ksp.base cimport KSP
-from krylith.ksp.stepping cimport is_done, would_pass
 
 from krylith.core.option import Option
 
@@ -20,6 +19,7 @@ cdef class TFQMR(KSP):
     """
 
     side = Option("right", "Where the preconditioner stands.", choices=("right",))
+    weighs_rows = True
     cdef Vectors work
 
     def setup(self, A):
@@ -39,7 +39,7 @@ cdef class TFQMR(KSP):
             self.space.zero(self.work.at(index))
 
         # A breakdown restarts, as does a w so large that its rounding errors drown r.
-        while not is_done(self, r, residual_norm) and DBL_EPSILON * w_norm < residual_norm:
+        while not self.test.done_with(r, residual_norm) and DBL_EPSILON * w_norm < residual_norm:
             rho, previous = self.space.dot(shadow, w), rho
             if rho == 0:
                 break
@@ -66,7 +66,7 @@ cdef class TFQMR(KSP):
                 self.space.axpy(x, cosine * cosine, d)
                 residual_norm = self.space.add_norm(r, sine * sine, r, cosine * cosine, w)
                 tau, carried = tau * sine, sine * sine
-                if would_pass(self.test, residual_norm):
-                    is_done(self, r, residual_norm)
+                if self.test.would_pass(residual_norm):
+                    self.test.done_with(r, residual_norm)
                     return 0
         return 0

@@ -37,6 +37,7 @@ cdef class Mat(Component):
     entries = None
     __array_ufunc__ = None
     _block_workspace = None
+    _row_sizes = None
 
     def adopt(self, source):
         """Take the caller's matrix, and return the Mat that holds it: as a rule, this one."""
@@ -86,7 +87,7 @@ cdef class Mat(Component):
         if self.entries is None:
             raise UnsupportedError(
                 f"The entries of the matrix are needed, and {self.title} has only its product. "
-                "Pass a sparse matrix, or use -pc none or -pc shell."
+                "Pass a sparse matrix, as A or as P=, or use -pc none or -pc shell."
             )
         return self.entries
 
@@ -97,6 +98,20 @@ cdef class Mat(Component):
     def diagonal(self):
         """The main diagonal, as a new array."""
         return self.to_csr().diagonal()
+
+    def absolute_product(self, x=None, transposed=False):
+        """|A| x or its transpose's for a real x, by default of ones; None without the entries."""
+        from krylith.mat.magnitudes import absolute_product
+
+        return absolute_product(self.to_csr(), x, transposed) if self.has_entries else None
+
+    def row_sizes(self):
+        """The 1-norm of each row, which the caller must not change; None without the entries."""
+        if self.entries is not None and self.entries is not self:
+            return self.entries.row_sizes()
+        if self._row_sizes is None:
+            self._row_sizes = self.absolute_product()
+        return self._row_sizes
 
     def null_basis(self):
         """An orthonormal basis of the declared null space as columns, or None."""

@@ -41,10 +41,38 @@ def build_companion(source: Any, A: Mat) -> Mat:
     """The matrix P from which the preconditioner for A is built; A itself if there is none."""
     if source is None or source is A:
         return A
-    P = source if isinstance(source, Mat) else build_matrix(source, Options({}), "csr")
+    try:
+        P = source if isinstance(source, Mat) else build_matrix(source, Options({}), "csr")
+    except InputError as error:
+        error.locate("P")
+        raise
     if P.shape != A.shape:
         raise InputError(f"P has shape {P.shape}; it must have that of A, {A.shape}.")
+    if P.space.reducer is not A.space.reducer and A.space.reducer.ranks + P.space.reducer.ranks > 2:
+        raise InputError("P must be spread over the same ranks as A: use krylith.distributed.")
+    if P.is_complex and not A.is_complex:
+        raise InputError("P is complex and A is real. Convert A with A.astype(complex).")
+    if A.is_complex and not P.is_complex:
+        P = _on_complex(P)
+    if P.has_entries and (basis := A.null_basis()) is not None:
+        from krylith.mat.nullspace import annihilates
+        from krylith.mat.standin import StandIn
+
+        if annihilates(P.to_csr(), basis):
+            P = StandIn(P)
+            P.nullspace = basis
     return P
+
+
+def _on_complex(P: Mat) -> Mat:
+    from krylith.mat.standin import StandIn
+    from krylith.mat.structure import with_values
+
+    if P.has_entries:
+        return with_values(P.to_csr(), P.to_csr().data.astype(complex))
+    if P.space.reducer.ranks > 1:
+        raise InputError("P is real and A is complex. Convert P's rows with astype(complex).")
+    return StandIn(P, on_complex=True)
 
 
 def require_square(A: Mat) -> None:

@@ -14,9 +14,11 @@ from krylith.mat.base import Mat
 from krylith.mat.checks import all_finite, inspect_indices
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import transpose
+from krylith.mat.symmetry import SINGLE_ROUNDING
 
 #: Indices have 32 bits.
 MAX_INDEX = 2**31 - 3
+_SINGLE = (np.float32, np.complex64)
 
 
 def is_operator(source: Any) -> bool:
@@ -41,12 +43,16 @@ def canonical(source: Any, name: str = "A") -> CSR:
             f"The entries of {name} are needed, and an operator has only its product. "
             "Pass a sparse matrix, or leave the format at -mat shell."
         )
+    if type(source).__module__.partition(".")[0] == "sparse":
+        source = _from_pydata(source, name)
     if is_elements(source):
         from krylith.mat.formats.elements import read_elements
 
         source = read_elements(source).assembled()
     matrix = checked(source if sparse.issparse(source) else _from_dense(source, name), name)
     _require_finite(matrix, name)
+    if getattr(source, "dtype", None) in _SINGLE:
+        matrix.rounding = SINGLE_ROUNDING
     return matrix
 
 
@@ -92,6 +98,12 @@ def _require_size(count: int, what: str, name: str) -> None:
 
 def _corrupt(name: str, fault: str) -> InputError:
     return InputError(f"The index arrays of {name} are corrupt: {fault}. Build the matrix anew.")
+
+
+def _from_pydata(source: Any, name: str) -> Any:
+    if source.ndim != 2 or source.fill_value != 0:
+        raise InputError(f"{name} must be a matrix whose fill value is 0.")
+    return source.asformat("coo").to_scipy_sparse()
 
 
 def _from_dense(source: Any, name: str) -> Any:

@@ -41,15 +41,18 @@ cdef class CSR(Mat):
     """Compressed sparse rows."""
 
     name = "csr"
+    #: How far rounding may have left it from symmetric, in the precision it was given in.
+    rounding = ROUNDING
     _findings = None
     _symmetry = None
     _equals_transpose = None
 
     @staticmethod
-    def wrap(indptr, indices, data, shape):
+    def wrap(indptr, indices, data, shape, rounding=ROUNDING):
         """Take over arrays that krylith itself built: int32, sorted, no duplicates. Unchecked."""
         cdef CSR matrix = CSR()
         matrix._hold(indptr, indices, data, shape)
+        matrix.rounding = rounding
         return matrix
 
     def _hold(self, indptr, indices, data, shape):
@@ -64,6 +67,7 @@ cdef class CSR(Mat):
         other = canonical(source)
         self._hold(other.indptr, other.indices, other.data, other.shape)
         self._symmetry, self._equals_transpose = other._symmetry, other._equals_transpose
+        self.rounding, self._row_sizes = other.rounding, other._row_sizes
         return self
 
     @property
@@ -98,7 +102,7 @@ cdef class CSR(Mat):
             from krylith.mat.structure import measure_symmetry
 
             # Most matrices that are not Hermitian show it in their first rows.
-            self._symmetry = measure_symmetry(self, ROUNDING)
+            self._symmetry = measure_symmetry(self, self.rounding)
         return self._symmetry is not None and self._symmetry.is_hermitian
 
     @property

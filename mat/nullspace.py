@@ -1,5 +1,7 @@
 """A declared null space: its basis, and what it means for blocks of the matrix."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, sparse
 
@@ -47,6 +49,10 @@ def _defects(A: CSR, basis: Array) -> Array:
     return abs(matrix @ basis).max(axis=0) / np.maximum(sizes, floor).clip(np.finfo(float).tiny)
 
 
+def annihilates(A: CSR, basis: Array) -> bool:
+    return bool((_defects(A, basis) <= _NULL).all())
+
+
 def _require_null(A: CSR, basis: Array) -> None:
     defects = _defects(A, basis)
     if (wrong := np.flatnonzero(defects > _NULL)).size:
@@ -56,12 +62,17 @@ def _require_null(A: CSR, basis: Array) -> None:
         )
 
 
-def supported_on(basis: Array | None, rows: Array) -> Array | None:
-    """The null vectors that vanish outside `rows`, cut to them: the null space of that block."""
+def supported_on(
+    basis: Array | None, rows: Array, total: Callable[[Array], Array] = np.asarray
+) -> Array | None:
+    """The null vectors that vanish outside `rows`, cut to them: the null space of that block.
+
+    Across processes, `total` sums over them.
+    """
     if basis is None:
         return None
     part = basis[rows]
-    shares, combinations = np.linalg.eigh(part.conj().T @ part)
+    shares, combinations = np.linalg.eigh(total(part.conj().T @ part))
     inside = shares > 1 - _DEPENDENT
     return part @ combinations[:, inside] if inside.any() else None
 
@@ -83,6 +94,6 @@ def pinned(A: CSR, basis: Array | None) -> CSR:
 
     `basis` spans A's null space. If it is None, or A does not annihilate it, A is returned.
     """
-    if basis is None or (_defects(A, basis) > _NULL).any():
+    if basis is None or not annihilates(A, basis):
         return A
     return with_pins(A, pin_rows(basis))

@@ -1,11 +1,12 @@
 """Single passes over a CSR matrix: its diagonal and its symmetry."""
 
-from libc.math cimport INFINITY, sqrt
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY
 from libc.string cimport memcmp
 
 from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar
 from krylith.core.simd cimport prefetch
-from krylith.core.vector cimport int_data, scalar_data
+from krylith.core.vector cimport double_data, int_data, scalar_data
 from krylith.mat.csr cimport CSR
 
 import numpy as np
@@ -19,6 +20,8 @@ ctypedef struct Defects:
     Py_ssize_t alone
     # The Hermitian defect above which the measuring stops.
     double limit
+    const double* row_sizes
+    Py_ssize_t worst[2]
 
 
 cdef inline scalar _diagonal_entry(CSR A, const scalar* values, Py_ssize_t i) noexcept nogil:
@@ -54,25 +57,19 @@ def diagonal(CSR A not None):
 
 
 cdef inline void _compare(
-    CSR A, Py_ssize_t i, Py_ssize_t j, scalar entry, scalar mirror, Defects* defects
+    Py_ssize_t i, Py_ssize_t j, scalar entry, scalar mirror, Defects* defects
 ) noexcept nogil:
-    cdef const scalar* values = <const scalar*>A.values
-    cdef double size
-    if entry == mirror and entry == conjugate(mirror):
-        return
-    size = max(magnitude(entry), magnitude(mirror))
-    # The diagonal can only lower a defect, so it is looked up only for a new largest one.
-    if (
-        magnitude(entry - mirror) > defects.symmetric * size
-        or magnitude(entry - conjugate(mirror)) > defects.hermitian * size
-    ):
-        size = max(
-            size,
-            sqrt(magnitude(_diagonal_entry(A, values, i)))
-            * sqrt(magnitude(_diagonal_entry(A, values, j))),
-        )
-        defects.symmetric = max(defects.symmetric, magnitude(entry - mirror) / size)
-        defects.hermitian = max(defects.hermitian, magnitude(entry - conjugate(mirror)) / size)
+    # An empty row counts as tiny, and a sum that overflowed as huge.
+    cdef double size = min(max(min(defects.row_sizes[i], defects.row_sizes[j]), 5e-324), DBL_MAX)
+    cdef double gap = magnitude(entry - conjugate(mirror))
+    if gap > defects.hermitian * size:
+        defects.hermitian, defects.worst[0], defects.worst[1] = gap / size, i, j
+    if scalar is double:
+        defects.symmetric = defects.hermitian
+    else:
+        gap = magnitude(entry - mirror)
+        if gap > defects.symmetric * size:
+            defects.symmetric = gap / size
 
 
 cdef void _symmetry(CSR A, const scalar* values, int* cursor, Defects* defects) noexcept nogil:
@@ -87,21 +84,21 @@ cdef void _symmetry(CSR A, const scalar* values, int* cursor, Defects* defects) 
         for k in range(cursor[i], A.starts[i + 1]):
             j = columns[k]
             if j == i:
-                _compare(A, i, i, values[k], values[k], defects)
+                _compare(i, i, values[k], values[k], defects)
                 continue
             if j > i:
                 at, end = cursor[j], A.starts[j + 1]
                 while at < end and columns[at] < i:
-                    _compare(A, j, columns[at], values[at], zero, defects)
+                    _compare(j, columns[at], values[at], zero, defects)
                     defects.alone += 1
                     at += 1
                 cursor[j] = at
                 if at < end and columns[at] == i:
-                    _compare(A, i, j, values[k], values[at], defects)
+                    _compare(i, j, values[k], values[at], defects)
                     defects.mirrored += 2
                     cursor[j] = at + 1
                     continue
-            _compare(A, i, j, values[k], zero, defects)
+            _compare(i, j, values[k], zero, defects)
             defects.alone += 1
 
 
@@ -145,7 +142,8 @@ def measure_symmetry(CSR A not None, double limit=INFINITY):
         return Symmetry(np.inf, np.inf, 0.0)
     if not A.is_complex and A.equals_transpose:
         return Symmetry(0.0, 0.0, 1.0)
-    cdef Defects defects = Defects(0, 0, 0, 0, limit)
+    sizes = A.row_sizes()
+    cdef Defects defects = Defects(0, 0, 0, 0, limit, double_data(sizes), [0, 0])
     cursors = A.indptr.copy()
     cdef int* cursor = int_data(cursors)
     with nogil:
@@ -157,12 +155,12 @@ def measure_symmetry(CSR A not None, double limit=INFINITY):
         return None
     cdef double off_diagonal = defects.mirrored + defects.alone
     pattern = defects.mirrored / off_diagonal if defects.alone else 1.0
-    return Symmetry(defects.symmetric, defects.hermitian, pattern)
+    return Symmetry(defects.symmetric, defects.hermitian, pattern, tuple(defects.worst), A.rounding)
 
 
 def with_values(CSR A not None, data):
     """The matrix with the pattern of A and these values."""
-    return CSR.wrap(A.indptr, A.indices, data, A.shape)
+    return CSR.wrap(A.indptr, A.indices, data, A.shape, A.rounding)
 
 
 def conjugated(CSR A not None):

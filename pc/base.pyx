@@ -3,8 +3,8 @@
 from krylith.core.block cimport as_block, block_array, get_column, set_column
 from krylith.core.vector cimport Vectors, as_array, as_vec
 
-import pkgutil
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
@@ -21,8 +21,6 @@ cdef class Inverse(Component):
     fixed = True
     #: Whether it works on a matrix that is spread over several processes.
     distributed = False
-    #: "module:Class" of a subclass that takes over on such a matrix. It is not inherited.
-    distributed_form = None
     #: The scalars that it stores.
     nnz = 0
     #: Whether it solves with its matrix to rounding, as a direct solver does.
@@ -33,7 +31,10 @@ cdef class Inverse(Component):
     widest_block = 8
     #: The matrix of the system, where the caller gave another one, P, for the set-up; else None.
     system_matrix = None
+    #: The time of the last set-up or update.
+    setup_seconds = 0.0
     _block_workspace = None
+    _postponed = None
 
     def setup(self, A):
         """Build the approximation from a square `krylith.Mat`."""
@@ -42,6 +43,11 @@ cdef class Inverse(Component):
         """Take new values, and perhaps a new pattern. By default, set up again."""
         self.children.clear()
         self.setup(A)
+
+    def takes_for_hermitian(self, A):
+        """Whether A is Hermitian; where that is not known, whether the method says so."""
+        known = A.is_hermitian
+        return bool(self.options and self.options.demands.symmetric) if known is None else known
 
     def forecast(self, A):
         """The `Forecast` of the work for A, before any set-up; None if there is none to give."""
@@ -52,8 +58,6 @@ cdef class Inverse(Component):
         first = self.space is None
         if not first and (A.rows, A.is_complex) != (self.size, self.is_complex):
             raise InputError("An update must keep the size and the scalar type of the matrix.")
-        if A.space.reducer.ranks > 1 and first and vars(type(self)).get("distributed_form"):
-            self.__class__ = pkgutil.resolve_name(self.distributed_form)
         if A.space.reducer.ranks > 1 and not self.distributed:
             raise UnsupportedError(
                 f"{self.title} runs on one process. Wrap it: "
@@ -61,7 +65,9 @@ cdef class Inverse(Component):
             )
         self.size, self.is_complex, self.space = A.rows, A.is_complex, A.space
         self.system_matrix = None if system_matrix is A else system_matrix
-        failure = None
+        failure, started = None, perf_counter()
+        if self._postponed is not None:
+            self._postponed = None
         try:
             if first:
                 self.setup(A)
@@ -74,10 +80,29 @@ cdef class Inverse(Component):
                 error.component = self.title
                 error.locate(self.title)
             failure = error
+        self.setup_seconds = perf_counter() - started
         try:
             A.space.reducer.agree(failure)
         finally:
             failure = None
+
+    def restated(self, text):
+        """The options string that reproduces it, given the one that its options make."""
+        return text
+
+    def postpone(self, A, system_matrix=None):
+        """Go on with the present set-up, and keep these arguments of `bind` for `catch_up`."""
+        self._postponed = A, system_matrix
+
+    @property
+    def is_stale(self):
+        """Whether it was set up for an earlier matrix."""
+        return self._postponed is not None
+
+    def catch_up(self):
+        """Make a postponed update. Whatever tells a fact of the matrix calls this first."""
+        if self._postponed is not None:
+            self.bind(*self._postponed)
 
     def inner(self, prefix, A, P=None, **defaults):
         """Set up a solver for A that the options under `prefix` configure, and return it.

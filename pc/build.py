@@ -3,7 +3,9 @@
 from typing import Any
 
 from krylith.core.options import Options
+from krylith.mat.base import Mat
 from krylith.mat.build import build_companion, build_matrix, require_square
+from krylith.pc.base import Inverse
 from krylith.pc.solver_base import SolverBase
 
 
@@ -13,6 +15,15 @@ def build_inner(source: Any, options: Options, P: Any = None) -> SolverBase:
     preconditioner = method.preconditioner_options().create("pc", "none")
     A = build_matrix(source, options, method.default_format)
     require_square(A)
-    preconditioner.bind(build_companion(P, A), A)
-    method.attach(A, preconditioner)
+    method.attach(A, set_up(preconditioner, build_companion(P, A), A))
     return method
+
+
+def set_up(preconditioner: Inverse, P: Mat, A: Mat | None = None) -> Any:
+    """The preconditioner, built from P; across ranks, one that is serial inside a wrapper."""
+    if P.space.reducer.ranks > 1 and not preconditioner.distributed:
+        from krylith.pc.domain.around import around
+
+        preconditioner = around(preconditioner)
+    preconditioner.bind(P, A)
+    return preconditioner

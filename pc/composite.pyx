@@ -67,7 +67,7 @@ cdef class Composite(PC):
             self.fixed &= bool(solver.fixed)
             self.symmetric &= bool(solver.symmetric)
         if self.symmetric and not self.additive and self.turn_count > 1:
-            self.symmetric = self.variant != "multiplicative" and A.is_hermitian is not False
+            self.symmetric = self.variant != "multiplicative" and self.takes_for_hermitian(A)
 
     cdef int _turn(self, int turn, Vec r, Vec z, bint transpose) except -1 nogil:
         if transpose:

@@ -26,6 +26,7 @@ cdef class Forwarding(PC):
     def __getattr__(self, name):
         if name not in FACTS or self._whole is None:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        self.catch_up()
         return getattr(self._whole, name)
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:

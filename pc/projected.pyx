@@ -16,13 +16,13 @@ cdef class Projected(Inverse):
     cdef cdouble* weights
     cdef bint both_sides
 
-    def __init__(self, Inverse inverse not None, basis, A):
+    def __init__(self, Inverse inverse not None, basis, A, bint hermitian):
         self.inverse = inverse
         self.basis, self.work = A.space.vectors(basis.shape[1]), A.space.vectors(1)
         self.basis.array[:, : A.rows] = basis.T
         self.coefficients = np.empty(basis.shape[1], np.complex128)
         self.weights = <cdouble*>scalar_data(self.coefficients, True)
-        self.both_sides = A.is_hermitian is not False
+        self.both_sides = hermitian
         self.symmetric = inverse.symmetric and self.both_sides
         self.fixed = inverse.fixed
         self.bind(A)

@@ -1,13 +1,31 @@
 """A method with its matrix and preconditioner, as preconditioners see it."""
 
 from krylith.core.demands import Demands
+from krylith.core.errors import OptionError
+from krylith.core.option import Option
 from krylith.mat.build import build_companion, build_matrix
+
+
+class _Choice(Option):
+    """A flag that may also be left to krylith."""
+
+    def parse(self, given, spelling):
+        try:
+            return str(Option(False, self.help).parse(given, spelling)).lower()
+        except OptionError:
+            return super().parse(given, spelling)
 
 
 cdef class SolverBase(Inverse):
     """The base of `krylith.KSP`, which lets a preconditioner hold a solver."""
 
     group = "ksp"
+    reuse_preconditioner = _Choice(
+        None,
+        "Keep the old preconditioner in an update; auto does while that is cheaper, and is the "
+        "default where krylith chose it.",
+        choices=("true", "false", "auto"),
+    )
     distributed = True
     #: Whether the theory needs a Hermitian matrix and preconditioner.
     needs_symmetry = False
@@ -40,7 +58,10 @@ cdef class SolverBase(Inverse):
         if basis is not None:
             from krylith.pc.projected import Projected
 
-            self.pc = Projected(preconditioner, basis, A)
+            hermitian = self.takes_for_hermitian(A) or (
+                self.needs_symmetry and A.is_hermitian is None
+            )
+            self.pc = Projected(preconditioner, basis, A, hermitian)
         self.nnz = preconditioner.nnz
         self.bind(A)
         self.children[:0] = [preconditioner, A]
@@ -48,5 +69,13 @@ cdef class SolverBase(Inverse):
     def rebind(self, source, P=None):
         """Take a matrix with new values; the preconditioner keeps what it can."""
         A = build_matrix(source, self.options, self.default_format)
-        self.preconditioner.bind(build_companion(P, A), A)
+        self.refresh(A, build_companion(P, A))
+
+    def refresh(self, A, P, may_keep=False):
+        """The same for two Mats. With `may_keep`, -ksp_reuse_preconditioner auto keeps it all."""
+        wish = self.reuse_preconditioner
+        if self.step_limit != 1 and (wish == "true" or (may_keep and wish != "false")):
+            self.preconditioner.postpone(P, A)
+        else:
+            self.preconditioner.bind(P, A)
         self.attach(A, self.preconditioner)

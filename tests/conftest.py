@@ -1,3 +1,6 @@
+import gc
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -15,6 +18,19 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _no_outside_options(monkeypatch):
     monkeypatch.delenv("KRYLITH_OPTIONS", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _steady_interrupts(request):
+    """A background shell ignores SIGINT, and the collector's callbacks swallow what it raises."""
+    if not any(word in request.node.nodeid.lower() for word in ("interrupt", "ctrl_c", "signal")):
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()
+    yield
+    gc.enable()
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture

@@ -1,22 +1,19 @@
 """An outermost method with its matrix and preconditioner, built from options."""
 
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
 from krylith.core.arrays import Array
-from krylith.core.calling import apply_to_columns
-from krylith.core.errors import OptionWarning
 from krylith.core.options import Options
 from krylith.core.unused import refuse_misspelt
 from krylith.ksp.base import KSP
 from krylith.ksp.monitors import watcher_for
 from krylith.mat.base import Mat
 from krylith.mat.properties.definiteness import may_be_positive_definite
-from krylith.mat.standin import StandIn
 from krylith.pc.auto.plans import Plan
 from krylith.pc.auto.preconditioner import workable
 from krylith.pc.base import Inverse
+from krylith.pc.build import set_up
 from krylith.solving.reporting import options_string
 
 
@@ -27,13 +24,34 @@ class Assembly:
         self, A: Mat, preconditioner: Inverse, options: Options, plan: Plan | None
     ) -> None:
         self.options, self.plan = options, plan
-        self.method: KSP = options.create("ksp", _default_method(A, preconditioner, options, plan))
+        self.method: KSP = options.create("ksp", self._default_method(A, preconditioner))
         self.method.attach(A, preconditioner)
-        chosen = {"ksp": self.method.name, "pc": preconditioner.name}
-        self.text = options_string(options, chosen | dict(plan.options if plan else {}))
 
-    def method_for(self, x: Array) -> KSP:
-        return self.method if x.dtype == self.method.dtype else self._complex_twin
+    def _default_method(self, A: Mat, preconditioner: Inverse) -> str:
+        if chosen := self.options.chosen("ksp") or (self.plan and self.plan.ksp):
+            return chosen
+        if preconditioner.symmetric and not preconditioner.indefinite:  # noqa: SIM102
+            if may_be_positive_definite(A):
+                return "cg" if preconditioner.fixed else "fcg"
+        return "fgmres"
+
+    @property
+    def text(self) -> str:
+        chosen = {"ksp": self.method.name, "pc": self.method.preconditioner.name}
+        text = options_string(self.options, chosen | dict(self.plan.options if self.plan else {}))
+        return self.method.preconditioner.restated(text)
+
+    def update(self, A: Mat, P: Mat) -> None:
+        """Take new values. The method stays, with what it has learnt, unless A rules it out."""
+        preconditioner = self.method.preconditioner
+        self.method.refresh(A, P)
+        self.__dict__.pop("one_step", None)
+        if (name := self._default_method(A, preconditioner)) != self.method.name:
+            self.method = self.options.create("ksp", name)
+            self.method.attach(A, preconditioner)
+
+    def method_for(self, x: Array, transposed: bool) -> KSP:
+        return self.method.twin(transposed, x.dtype.kind == "c")
 
     @cached_property
     def one_step(self) -> KSP | None:
@@ -48,46 +66,14 @@ class Assembly:
         method.attach(self.method.A, self.method.preconditioner)
         return method
 
-    @cached_property
-    def _complex_twin(self) -> KSP:
-        """The same method for complex vectors, sharing a real matrix and preconditioner."""
-        A = StandIn(self.method.A, on_complex=True)
-        preconditioner = _OnComplex(self.method.preconditioner)
-        preconditioner.bind(A)
-        twin = self.options.instantiate("ksp", self.method.name)
-        with warnings.catch_warnings(action="ignore", category=OptionWarning):
-            twin.attach(A, preconditioner)
-        return twin
 
-
-def assemblies(A: Mat, options: Options) -> Iterator[Assembly]:
+def assemblies(A: Mat, P: Mat, options: Options) -> Iterator[Assembly]:
     """What the options name; or where they name no preconditioner, each choice in turn."""
     if options.chosen("ksp"):
         method = options.create("ksp", "")  # A bad value is refused before the costly part.
         options = method.preconditioner_options()
     if options.chosen("pc") in (None, "auto"):
-        return (Assembly(A, built, options, plan) for plan, built in workable(A, options))
+        return (Assembly(A, built, options, plan) for plan, built in workable(P, options, A))
     preconditioner = options.create("pc", "")
     refuse_misspelt(options)
-    preconditioner.bind(A)
-    return iter([Assembly(A, preconditioner, options, None)])
-
-
-def _default_method(A: Mat, preconditioner: Inverse, options: Options, plan: Plan | None) -> str:
-    if chosen := options.chosen("ksp") or (plan and plan.ksp):
-        return chosen
-    if preconditioner.symmetric and not preconditioner.indefinite and may_be_positive_definite(A):
-        return "cg" if preconditioner.fixed else "fcg"
-    return "fgmres"
-
-
-class _OnComplex(Inverse):
-    """A real preconditioner, applied to the two parts of a complex vector."""
-
-    distributed = True
-
-    def __init__(self, real: Inverse) -> None:
-        self.real, self.symmetric, self.fixed = real, real.symmetric, real.fixed
-
-    def apply(self, r: Array, z: Array) -> None:
-        z[:] = apply_to_columns(self.real.apply, r, self.size, self.size, self.real.dtype)
+    return iter([Assembly(A, set_up(preconditioner, P, A), options, None)])

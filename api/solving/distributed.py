@@ -12,7 +12,7 @@ from krylith.core.errors import InputError, OptionError
 from krylith.core.options import Options
 from krylith.core.parsing import OptionsLike
 from krylith.mat.base import Mat
-from krylith.mat.build import DEFAULT_FORMAT, build_matrix
+from krylith.mat.build import DEFAULT_FORMAT, build_companion, build_matrix
 from krylith.solving.reporting import finish_setup
 
 if TYPE_CHECKING:
@@ -94,6 +94,13 @@ def matrix_for(source: Any, options: Options, default: str = DEFAULT_FORMAT) -> 
     if reformats and _spread(source):
         return _spread_out(source, options)
     return build_matrix(source, options, default)
+
+
+def companion_for(source: Any, A: Mat, options: Options) -> Mat:
+    """`build_companion`; under -mat mpi, P too comes as this rank's rows."""
+    if source is not None and not isinstance(source, Mat) and options.chosen("mat") == "mpi":
+        source = _spread_out(source, options)
+    return build_companion(source, A)
 
 
 def _require_same_options(team: "Team", options: Options) -> None:

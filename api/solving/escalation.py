@@ -9,12 +9,11 @@ from krylith.core.errors import FactorizationError
 from krylith.core.options import Options
 from krylith.ksp.base import KSP
 from krylith.ksp.outcome import Outcome
+from krylith.ksp.reasons import FINAL
 from krylith.mat.base import Mat
 from krylith.mat.canonical import require_still_finite
 from krylith.solving.assembly import Assembly, assemblies
 
-#: A solve that stalls below this relative residual was stopped by rounding alone.
-_ROUNDING = 1e-13
 #: The last choice goes on for as long as each round leaves less than this share.
 _PROGRESS = 0.9
 _EXHAUSTED = (
@@ -26,31 +25,32 @@ _EXHAUSTED = (
 class Escalation:
     """The solver in use, and those that may follow it. A named preconditioner has none."""
 
-    def __init__(self, A: Mat, options: Options) -> None:
-        self._options = options
-        self._later = assemblies(A, options)
+    def __init__(self, A: Mat, P: Mat, options: Options) -> None:
+        self._options, self.P = options, P
+        self._later = assemblies(A, P, options)
         self.current: Assembly = next(self._later)
         #: The method that is iterating now, for a display of progress.
         self.running: KSP | None = None
         self._setup_seconds = 0.0
 
-    def update(self, A: Mat) -> bool:
+    def update(self, A: Mat, P: Mat) -> bool:
         """Give the present choice new values. False if it was automatic and cannot take them."""
-        method, plan = self.current.method, self.current.plan
+        plan = self.current.plan
         try:
-            method.preconditioner.bind(A)
+            self.current.update(A, P)
         except FactorizationError:
             if plan is None:
                 raise
             return False
-        self.current = Assembly(A, method.preconditioner, self._options, plan)
-        self._later = assemblies(A, self._options) if plan else iter(())
+        self.P, self._later = P, assemblies(A, P, self._options) if plan else iter(())
         return True
 
-    def solve(self, b: Array, x: Array, from_zero: bool) -> tuple[list[Outcome], float]:
+    def solve(
+        self, b: Array, x: Array, from_zero: bool, transposed: bool
+    ) -> tuple[list[Outcome], float]:
         """Solve in place. Returns each column's outcome, and the seconds of any new set-up."""
-        self._setup_seconds = 0.0
-        method = self.running = self.current.method_for(x)
+        self._setup_seconds, self._transposed = 0.0, transposed
+        method = self.running = self.current.method_for(x, transposed)
         if self.current.plan is None or method.steps_fixed:
             if x.ndim == 1:
                 return [method.solve(b, x, from_zero)], 0.0
@@ -70,7 +70,7 @@ class Escalation:
         history: list[Array] = []
         spent, least, stretch = 0, np.inf, 1
         while True:
-            method = self.running = self.current.method_for(best)
+            method = self.running = self.current.method_for(best, self._transposed)
             assert self.current.plan is not None
             x = best if from_zero else best.copy()
             patience = stretch * self.current.plan.patience
@@ -90,8 +90,7 @@ class Escalation:
             elif from_zero:
                 best[:] = 0
             from_zero = False
-            at_rounding = method.test.stalled and least <= _ROUNDING * method.norm(b)
-            if outcome.converged or spent == method.max_it or at_rounding or method.inconsistent:
+            if outcome.converged or spent == method.max_it or outcome.cause in FINAL:
                 break
             if self._advance():
                 continue
@@ -112,7 +111,7 @@ class Escalation:
             following = next(self._later, None)
         except BaseException:
             # An interrupted generator is spent; the choices must still be there next time.
-            self._later = assemblies(self.current.method.A, self._options)
+            self._later = assemblies(self.current.method.A, self.P, self._options)
             raise
         self.current = following or self.current
         self._setup_seconds += perf_counter() - started

@@ -5,7 +5,9 @@ from typing import Any
 from scipy.sparse.linalg import LinearOperator
 
 from krylith.core.arrays import Array, as_columns, require_finite
-from krylith.core.calling import InPlace, apply_to_columns
+from krylith.core.calling import apply_to_columns
+from krylith.core.errors import InputError
+from krylith.core.options import Options
 from krylith.core.parsing import OptionsLike
 from krylith.core.unused import refuse_misspelt
 from krylith.core.working import Working
@@ -13,8 +15,10 @@ from krylith.mat.base import Mat
 from krylith.mat.build import require_square
 from krylith.mat.canonical import require_still_finite
 from krylith.pc.base import PC
+from krylith.pc.build import set_up
 from krylith.solving.distributed import alike_on_all, matrix_for, read_options, settle, together
 from krylith.solving.exclusive import Exclusive
+from krylith.solving.newton import require_newton_call
 from krylith.solving.reporting import fill_of, finish_setup
 
 
@@ -31,39 +35,88 @@ class Preconditioner(LinearOperator):
     """
 
     def __init__(self, component: PC, A: Mat, threads: int | None) -> None:
-        self.component = component
+        self._threads, self._exclusive = threads, Exclusive()
+        self._take(component, A)
+
+    def _take(self, component: PC, A: Mat) -> None:
+        self.component, self._usable = component, True
         super().__init__(A.dtype, A.shape)
         self.nnz = component.nnz
         self.fill = fill_of(component, A)
-        self._threads, self._exclusive = threads, Exclusive()
         # A serial matrix is not kept alive for this.
         self._spread = A if A.space.reducer.ranks > 1 else None
+
+    def update(self, A: Any, f: Any = None) -> None:
+        """Take a matrix of the same size with new values, and keep what the pattern allows.
+
+        SciPy's `newton_krylov` calls ``update(x, f)`` with two vectors, which does nothing.
+        """
+        if f is not None:
+            return require_newton_call(A, f)
+        component = self.component
+        with self._exclusive.turn(), together(self._spread), Working(self._threads):
+            matrix = _matrix(A, component.options)
+            if matrix.shape != self.shape:
+                raise InputError(
+                    f"The new matrix has shape {matrix.shape}, and the preconditioner "
+                    f"{self.shape}. Make a new one."
+                )
+            if not matrix.space.reducer.all(self._usable and matrix.dtype == self.dtype):
+                component = component.options.create("pc", "auto")
+            self._usable = False
+            component = set_up(component, matrix)
+            settle(matrix)
+            self._take(component, matrix)
+
+    def setup(self, x: Any, f: Any, func: Any) -> None:
+        """Do nothing. SciPy's `newton_krylov` calls this on its `inner_M`."""
 
     def view(self) -> str:
         """The tree of components, with their options, levels and fill."""
         return self.component.view()
+
+    def __reduce__(self) -> Any:
+        return self.component.__reduce__()
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "component":
             raise AttributeError(name)
         return getattr(self.component, name)
 
-    def _apply(self, method: InPlace, x: Array) -> Array:
-        size = self.component.size
+    def _apply(self, x: Array, transposed: bool) -> Array:
+        M = self.component
         with self._exclusive.turn(), together(self._spread), Working(self._threads):
-            x = alike_on_all(self._spread, as_columns(x, size, "The vector"))
+            if not self._usable:
+                raise InputError("The last update failed. Update again before applying.")
+            x = alike_on_all(self._spread, as_columns(x, M.size, "The vector"))
             require_finite(x, "x")
-            if method == self.component.apply and x.ndim == 2 and x.dtype == self.dtype:
-                return self.component.apply_block(x.copy(order="F"))
-            return apply_to_columns(method, x, size, size, self.component.dtype)
+            if x.size > M.size and x.dtype == M.dtype:
+                return M.apply_block_transpose(x) if transposed else M.apply_block(x)
+            method = M.apply_transpose if transposed else M.apply
+            return apply_to_columns(method, x, M.size, M.size, M.dtype)
 
     def _matmat(self, x: Array) -> Array:
-        return self._apply(self.component.apply, x)
+        return self._apply(x, False)
 
     def _rmatmat(self, x: Array) -> Array:
-        return self._apply(self.component.apply_transpose, x.conj()).conj()
+        return self._apply(x.conj(), True).conj()
 
     _matvec, _rmatvec = _matmat, _rmatmat
+
+
+def _matrix(source: Any, options: Options) -> Mat:
+    require_still_finite(source)
+    A = matrix_for(source, options, "csr")
+    require_square(A)
+    return A
+
+
+def _under_named_method(options: Options) -> Options:
+    """A method that the call names says what is wanted. One in the environment is another's."""
+    found = options.find(["ksp", "ksp_type"])
+    if not found or found[1].from_environment:
+        return options
+    return options.create("ksp", "").preconditioner_options()
 
 
 def preconditioner(A: Any, options: OptionsLike = None, *, prefix: str = "") -> Preconditioner:
@@ -78,12 +131,10 @@ def preconditioner(A: Any, options: OptionsLike = None, *, prefix: str = "") -> 
     database = read_options(A, options, prefix)
     threads = database.general("threads")
     with together(A, database), Working(threads):
-        require_still_finite(A)
-        matrix = matrix_for(A, database, "csr")
-        require_square(matrix)
-        component = database.create("pc", "auto")
+        matrix = _matrix(A, database)
+        component = _under_named_method(database).create("pc", "auto")
         refuse_misspelt(database)
-        component.bind(matrix)
+        component = set_up(component, matrix)
         settle(matrix)
         finish_setup(database, component, matrix, shared=True)
     return Preconditioner(component, matrix, threads)

@@ -6,6 +6,7 @@ from typing import Any
 from krylith.core import tree
 from krylith.core.component import Component
 from krylith.core.help import component_help, general_help
+from krylith.core.ineffective import report_ineffective
 from krylith.core.option import show
 from krylith.core.options import Options
 from krylith.core.unused import report_unused
@@ -16,6 +17,8 @@ from krylith.pc.base import Inverse
 def finish_setup(options: Options, *roots: Component, shared: bool = False) -> None:
     """Print the help if it was asked for, and report the options that nothing read."""
     components = [component for root in roots for component in tree.walk(root)]
+    options.general("log_view")
+    report_ineffective(options, components)
     if options.general("help"):
         print(tree_help(components))
     report_unused(options, {options.prefix, *(part.prefix for part in components)}, shared)

@@ -1,8 +1,25 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from krylith.core.arrays import Array
+from krylith.core.working import Working
+from krylith.ksp.guard import backward_error
+from krylith.ksp.outcome import Outcome
+from krylith.mat.base import Mat
+from krylith.mat.standin import StandIn
+
+
+class System(NamedTuple):
+    """What was solved."""
+
+    A: Mat
+    b: Array
+    trans: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,7 +34,7 @@ class Result:
     x : ndarray
         The solution, of b's shape. It is finite even if the solve failed.
     converged : bool
-        Whether the true residual of x passed the test.
+        Whether the true residual of x passed the test, in scaled rows too.
     reason : str
         Why the solve ended, under PETSc's names, such as "CONVERGED_RTOL".
     iterations : int
@@ -46,7 +63,66 @@ class Result:
     message: str = field(repr=False)
     columns: tuple["Result", ...] = field(default=(), repr=False)
 
+    @cached_property
+    def backward_error(self) -> float | None:
+        """The least relative change to the entries of A and b that makes x exact.
+
+        It is computed on first use, from the values that A has then; across ranks, all must
+        ask. It is None for an operator, which has no entries.
+        """
+        if self.columns:
+            errors = [column.backward_error for column in self.columns]
+            return None if None in errors else max(error or 0.0 for error in errors)
+        if not (system := vars(self).get("_system")):
+            return None if self.x.size else 0.0
+        A = StandIn(system.A, self.x.dtype.kind == "c", transposed=system.trans != "N")
+        x, b = (self.x.conj(), system.b.conj()) if system.trans == "H" else (self.x, system.b)
+        with Working(None):
+            return backward_error(A, x, b)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The matrix stays behind, so what needs it is worked out now.
+        state = vars(self).copy()
+        if (system := state.pop("_system", None)) and system.A.space.reducer.ranks == 1:
+            state["backward_error"] = self.backward_error
+        return state
+
     def _repr_html_(self) -> str:
         from krylith.display.notebook import result_html
 
         return result_html(self)
+
+
+def result_of(
+    system: System, x: Array, outcomes: list[Outcome], seconds: float, shared: dict[str, Any]
+) -> Result:
+    """The Result of one outcome for each column of x. `shared` has the fields common to all."""
+    if x.ndim == 1:
+        result = _result(x, outcomes[0], seconds, shared)
+        vars(result)["_system"] = system
+        return result
+    columns = tuple(
+        result_of(system._replace(b=b), column, [outcome], seconds / len(outcomes), shared)
+        for b, column, outcome in zip(system.b.T, x.T, outcomes, strict=True)
+    )
+    nothing = Outcome(True, "CONVERGED_ATOL", 0, np.zeros(1), 0.0, "")
+    worst = max(outcomes, key=lambda each: (not each.converged, each.iterations), default=nothing)
+    worst = worst._replace(
+        iterations=max(each.iterations for each in [nothing, *outcomes]),
+        residual_norm=max(each.residual_norm for each in [nothing, *outcomes]),
+    )
+    return _result(x, worst, seconds, shared | {"columns": columns})
+
+
+def _result(x: Array, outcome: Outcome, seconds: float, more: dict[str, Any]) -> Result:
+    return Result(
+        x=x,
+        converged=outcome.converged,
+        reason=outcome.reason,
+        iterations=outcome.iterations,
+        residuals=outcome.residuals,
+        residual_norm=outcome.residual_norm,
+        message=outcome.message,
+        solve_seconds=seconds,
+        **more,
+    )

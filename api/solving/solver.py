@@ -15,12 +15,14 @@ from krylith.core.warn import warn
 from krylith.core.working import Working
 from krylith.display.progress import Progress
 from krylith.ksp.base import KSP
+from krylith.ksp.inspection import inspected
 from krylith.ksp.monitors import say
 from krylith.ksp.outcome import Outcome
 from krylith.mat.base import Mat
 from krylith.mat.build import require_square
 from krylith.mat.canonical import require_still_finite
 from krylith.solving.distributed import (
+    companion_for,
     matched,
     matrix_for,
     read_options,
@@ -30,8 +32,10 @@ from krylith.solving.distributed import (
 )
 from krylith.solving.escalation import Escalation
 from krylith.solving.exclusive import Exclusive
+from krylith.solving.newton import require_newton_call
 from krylith.solving.reporting import fill_of, finish_setup
-from krylith.solving.result import Result
+from krylith.solving.result import Result, System, result_of
+from krylith.solving.transport import pack, unpack
 
 
 class Solver:
@@ -43,6 +47,8 @@ class Solver:
     options : str, list or dict, optional
         Such as ``"-ksp cg -pc jacobi"``. KRYLITH_OPTIONS overrides them. Without
         ``-pc``, the solver chooses, and turns to surer choices if one fails.
+    P : SciPy sparse matrix, array or krylith.Mat, optional
+        The matrix from which the preconditioner is built; by default A.
     prefix : str, optional
         With "pressure_", the solver reads ``-pressure_ksp`` and so on.
 
@@ -53,12 +59,14 @@ class Solver:
     array([1., 1.])
     """
 
-    def __init__(self, A: Any, options: OptionsLike = None, *, prefix: str = "") -> None:
+    def __init__(
+        self, A: Any, options: OptionsLike = None, *, P: Any = None, prefix: str = ""
+    ) -> None:
         database = read_options(A, options, prefix)
         with together(A, database):
-            self._start(A, database, None)
+            self._start(A, P, database, None)
 
-    def _start(self, source: Any, options: Options, first_b: Array | None) -> None:
+    def _start(self, source: Any, P: Any, options: Options, first_b: Array | None) -> None:
         started = perf_counter()
         self._options, self._exclusive = options, Exclusive()
         self._threads = options.general("threads")
@@ -67,8 +75,9 @@ class Solver:
             A = self._matrix(source)
             if first_b is not None:
                 as_columns(first_b, A.rows, "b")
+            self._P = None if P is None else companion_for(P, A, options)
             with self._progress(A, lambda: None):
-                self._escalation = Escalation(A, options)
+                self._escalation = Escalation(A, self._P or A, options)
         self._usable = True
         settle(A)
         finish_setup(options, self._method)
@@ -105,18 +114,35 @@ class Solver:
         """The scalars that the preconditioner stores, over the entries of A; 0 if it has none."""
         return fill_of(self.preconditioner, self._method.A)
 
-    def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Result:
-        """Solve A x = b for b of shape (n,) or (n, k), from x0 or from zero."""
+    def solve(self, b: ArrayLike, x0: ArrayLike | None = None, *, trans: str = "N") -> Result:
+        """Solve A x = b for b of shape (n,) or (n, k), from x0 or from zero.
+
+        With `trans` "T" or "H", solve with the transpose or the conjugate transpose of A,
+        on the same set-up.
+        """
         started = perf_counter()
         with self._exclusive.turn(), together(self._method.A), Working(self._threads):
+            if trans not in ("N", "T", "H"):
+                raise InputError(f'trans is "N", "T" or "H", not {trans!r}.')
             b, x = matched(self._method.A, *self._vectors(b, x0), x0 is None)
             if not self._usable:
                 raise InputError("The last update failed. Update again before solving.")
-            escalation = self._escalation
-            with self._progress(self._method.A, lambda: escalation.running):
-                outcomes, setup_seconds = escalation.solve(b, x, x0 is None)
+            # A^H x = b is A^T conj(x) = conj(b).
+            escalation, conjugates = self._escalation, trans == "H" and self.dtype.kind == "c"
+            if conjugates:
+                np.conjugate(b, out=b)
+                np.conjugate(x, out=x)
+            with (
+                self._progress(self._method.A, lambda: escalation.running),
+                inspected(self._method),
+            ):
+                outcomes, setup_seconds = escalation.solve(b, x, x0 is None, trans != "N")
+            if conjugates:
+                np.conjugate(b, out=b)
+                np.conjugate(x, out=x)
             self._setup_seconds += setup_seconds
-            result = self._result(x, outcomes, perf_counter() - started - setup_seconds)
+            seconds = perf_counter() - started - setup_seconds
+            result = self._result(System(self._method.A, b, trans), x, outcomes, seconds)
             method = self._method
         if method.print_view:
             say(method, self.view())
@@ -129,47 +155,32 @@ class Solver:
         return self.solve(b).x
 
     def _vectors(self, rhs: ArrayLike, x0: ArrayLike | None) -> tuple[Array, Array]:
-        """b and a new x, checked, with contiguous columns of one scalar type."""
+        """Copies of b and x, checked, with contiguous columns of one scalar type."""
         b = as_columns(rhs, self.shape[0], "b")
         require_finite(b, "b")
         dtype = np.promote_types(self.dtype, b.dtype)
         if x0 is None:
-            return np.asfortranarray(b, dtype), np.empty(b.shape, dtype, order="F")
+            return np.array(b, dtype, order="F"), np.empty(b.shape, dtype, order="F")
         guess = as_columns(x0, self.shape[0], "x0")
         require_finite(guess, "x0")
         if guess.size != b.size:
             raise InputError(f"x0 has shape {guess.shape}; it must have that of b, {b.shape}.")
         dtype = np.promote_types(dtype, guess.dtype)
-        return np.asfortranarray(b, dtype), np.array(guess.reshape(b.shape), dtype, order="F")
+        return np.array(b, dtype, order="F"), np.array(guess.reshape(b.shape), dtype, order="F")
 
-    def _result(self, x: Array, outcomes: list[Outcome], seconds: float) -> Result:
-        def result(x: Array, outcome: Outcome, seconds: float, **more: Any) -> Result:
-            return Result(
-                x=x,
-                setup_seconds=self._setup_seconds,
-                solve_seconds=seconds,
-                options=self._escalation.current.text,
-                **(outcome._asdict() | more),
-            )
+    def _result(self, system: System, x: Array, outcomes: list[Outcome], seconds: float) -> Result:
+        shared = {"setup_seconds": self._setup_seconds, "options": self._escalation.current.text}
+        return result_of(system, x, outcomes, seconds, shared)
 
-        if x.ndim == 1:
-            return result(x, outcomes[0], seconds)
-        nothing = Outcome(True, "CONVERGED_ATOL", 0, np.zeros(1), 0.0, "")
-        columns = zip(x.T, outcomes, strict=True)
-        return result(
-            x,
-            max(outcomes, key=lambda each: (not each.converged, each.iterations), default=nothing),
-            seconds,
-            iterations=max(each.iterations for each in [nothing, *outcomes]),
-            residual_norm=max(each.residual_norm for each in [nothing, *outcomes]),
-            columns=tuple(result(*column, seconds / len(outcomes)) for column in columns),
-        )
+    def update(self, A: Any, f: Any = None, *, P: Any = None) -> None:
+        """Take a matrix of the same size with new values, and with it a new P, if any.
 
-    def update(self, A: Any) -> None:
-        """Take a matrix of the same size with new values.
-
-        While the pattern stays the same, orderings and symbolic work are reused.
+        While the pattern stays the same, orderings and symbolic work are reused. Without P,
+        a solver that was given one keeps it. SciPy's `newton_krylov` calls ``update(x, f)``
+        with two vectors, which does nothing.
         """
+        if f is not None:
+            return require_newton_call(A, f)
         started = perf_counter()
         with self._exclusive.turn(), together(self._method.A), Working(self._threads):
             matrix = self._matrix(A)
@@ -179,15 +190,21 @@ class Solver:
                     "Make a new Solver."
                 )
             require_same_ranks(matrix, self._method.A)
+            given = self._P if P is None else P
+            P = companion_for(given, matrix, self._options)
+            self._P = None if given is None else P
             # A failed update may have left some ranks usable, and all must take one path.
             reusable = matrix.space.reducer.all(self._usable and matrix.dtype == self.dtype)
             self._usable = False
             with self._progress(matrix, lambda: None):
-                if not (reusable and self._escalation.update(matrix)):
-                    self._escalation = Escalation(matrix, self._options)
+                if not (reusable and self._escalation.update(matrix, P)):
+                    self._escalation = Escalation(matrix, P, self._options)
             self._usable = True
             settle(matrix)
         self._setup_seconds = perf_counter() - started
+
+    def setup(self, x: Any, f: Any, func: Any) -> None:
+        """Do nothing. SciPy's `newton_krylov` calls this on its `inner_M`."""
 
     def view(self) -> str:
         """The tree of components, with their options, levels and fill."""
@@ -202,10 +219,11 @@ class Solver:
 
         return solver_html(self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from krylith._transport import packed
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(self._method.A, self._P, self._options)
 
-        return packed(self._method.A, self._options)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._start(*unpack(state), None)
 
 
 def _complain(method: KSP, result: Result) -> None:
@@ -231,6 +249,7 @@ def solve(
     options: OptionsLike = None,
     *,
     x0: ArrayLike | None = None,
+    P: Any = None,
     prefix: str = "",
 ) -> Result:
     """Solve A x = b.
@@ -243,6 +262,8 @@ def solve(
         Such as ``"-ksp fgmres -pc multilevel_ilu -pc_drop 1e-3"``.
     x0 : array, optional
         The first iterate; zero by default.
+    P : SciPy sparse matrix, array or krylith.Mat, optional
+        The matrix from which the preconditioner is built; by default A.
     prefix : str, optional
         With "pressure_", the solver reads ``-pressure_ksp`` and so on.
 
@@ -258,5 +279,5 @@ def solve(
         # A plain function has no shape or type but those of b.
         database.defaults = {"mat_shell_size": len(b) if b.ndim else 1}
         database.defaults["mat_shell_complex"] = b.dtype.kind == "c"
-        solver._start(A, database, b)
+        solver._start(A, P, database, b)
     return solver.solve(b, x0)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from krylith.core.errors import KrylithError, UnsupportedError
 from krylith.solving.parts import matrix
+from krylith.solving.solver import Solver
 from krylith.testing import problems
 from krylith.testing.suite import Settings, Suite, assert_close, checked_solve
 
@@ -17,7 +18,7 @@ def _assert_holds(stored: Any, A: sparse.csr_array) -> None:
     """Every way of reading a Mat gives A."""
     assert (stored.shape, stored.dtype) == (A.shape, A.dtype)
     for x_type in (float, complex):
-        for columns in ((), (3,)):
+        for columns in ((), (2,), (13,)):
             x = problems.vector((A.shape[1], *columns), x_type)
             assert_close(stored @ x, A @ x, 1e-13)
     y = problems.vector(A.shape[0], A.dtype)
@@ -85,3 +86,9 @@ class FormatSuite(Suite):
         if not matrix(A, settings).has_entries:
             pytest.skip("The format has no entries to give.")
         assert checked_solve(A, b, settings | {"ksp": "preonly", "pc": "lu"}).converged
+
+    def test_transposed_and_complex_systems(self, settings: Settings, dtype: Any) -> None:
+        A, x = problems.nonsymmetric(dtype), problems.vector(64, complex)
+        solver = Solver(A, settings | {"ksp": "gmres", "pc": "ilu"}, P=A)
+        assert_close(solver.solve(A @ x).x, x, 1e-6)
+        assert_close(solver.solve(A.T @ x, trans="T").x, x, 1e-6)

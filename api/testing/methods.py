@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from krylith.core.errors import ConvergenceWarning
 from krylith.mat import gallery
@@ -123,6 +123,8 @@ class MethodSuite(Suite):
             assert np.isfinite(result.x).all()
 
     def test_a_solve_leaves_nothing_behind(self, iterating: Settings, dtype: Any) -> None:
+        if self.component_class(iterating).recycles:
+            pytest.skip("The method is meant to learn from earlier solves.")
         solver = Solver(problems.definite(dtype, side=12), iterating | JACOBI)
         first = solver.solve(problems.vector(144, dtype))
         solver.solve(problems.vector(144, dtype, seed=1))
@@ -153,6 +155,37 @@ class MethodSuite(Suite):
 
     def test_serves_as_an_inner_solver(self, settings: Settings, dtype: Any) -> None:
         inner = {f"inner_{name}": value for name, value in (settings | JACOBI).items()}
-        outer = {"ksp": "fgmres", "pc": "ksp", "inner_ksp_max_it": 3}
+        outer: Settings = {"ksp": "fgmres", "pc": "ksp"}
+        if self.component_class(settings).step_limit is None:
+            outer["inner_ksp_max_it"] = 3
         A, b = problems.definite(dtype), problems.vector(64, dtype)
         assert checked_solve(A, b, outer | inner).converged
+
+    @pytest.mark.parametrize("trans", ["T", "H"])
+    def test_transposed_system(self, settings: Settings, dtype: Any, trans: str) -> None:
+        cls = self.component_class(settings)
+        A = problems.definite(dtype) if cls.needs_symmetry else problems.nonsymmetric(dtype)
+        x = problems.vector(64, complex)
+        b = (A.T if trans == "T" else A.conj().T) @ x
+        pc = {"pc": "jacobi" if cls.needs_symmetry else "lu" if cls.step_limit else "ilu"}
+        assert_close(Solver(A, settings | pc).solve(b, trans=trans).x, x, 1e-6)
+
+    def test_several_right_hand_sides(self, iterating: Settings, dtype: Any) -> None:
+        A, X = problems.definite(dtype), problems.vector((64, 3), dtype) * [1, 0, 1e-9]
+        result = solve(A, A @ X, iterating | JACOBI)
+        for column, x in zip(result.columns, X.T, strict=True):
+            assert_close(column.x, x, 1e-6)
+
+    def test_operator_with_a_matrix_to_precondition_by(
+        self, iterating: Settings, dtype: Any
+    ) -> None:
+        A, b = problems.definite(dtype), problems.vector(64, dtype)
+        result = solve(aslinearoperator(A), b, iterating | JACOBI, P=A)
+        assert_close(result.x, solve(A, b, iterating | JACOBI).x, 1e-6)
+
+    def test_heavy_rows_hide_no_error(self, iterating: Settings, dtype: Any) -> None:
+        x = problems.vector(64, dtype)
+        A = problems.definite(dtype) + sparse.diags_array(1e30 * (np.arange(64) < 8))
+        result = checked_solve(sparse.csr_array(A), A @ x, iterating | JACOBI)
+        if result.converged:
+            assert_close(result.x, x, 1e-4)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from krylith.core.errors import KrylithError, UnsupportedError
 from krylith.solving.preconditioner import preconditioner
@@ -24,6 +25,8 @@ class PreconditionerSuite(Suite):
     """
 
     group = "pc"
+    #: Set this to forbid the component to refuse a transposed application.
+    has_transpose = False
 
     def matrix(self, dtype: Any) -> sparse.csr_array:
         """A small matrix that suits the component; by default, Hermitian positive definite."""
@@ -72,8 +75,44 @@ class PreconditionerSuite(Suite):
         for M in self._built(settings, dtype):
             if M.fixed:
                 R = problems.vector((M.shape[0], 4), dtype)
-                with suppress(UnsupportedError):
+                with suppress(*[UnsupportedError] * (not self.has_transpose)):
                     assert_close((M.T @ R).T @ R, R.T @ (M @ R))
+                    assert_close(M.T @ R, np.column_stack([M.T @ r for r in R.T]))
+
+    def test_serves_a_transposed_solve(self, settings: Settings, dtype: Any) -> None:
+        A = self.matrix(dtype)
+        x = problems.vector(A.shape[0], complex)
+        with suppress(*[UnsupportedError] * (not self.has_transpose)):
+            assert_close(Solver(A, FGMRES | settings).solve(A.T @ x, trans="T").x, x, 1e-4)
+
+    @pytest.mark.parametrize("width", [2, 8, 13])
+    def test_a_block_is_its_columns(self, settings: Settings, dtype: Any, width: int) -> None:
+        for M in self._built(settings, dtype):
+            R = problems.vector((M.shape[0], width), dtype)
+            if M.fixed:
+                assert_close(M @ R, np.column_stack([M @ r for r in R.T]))
+            else:
+                assert np.isfinite(M @ R).all()
+
+    def test_is_built_from_p(self, settings: Settings, dtype: Any) -> None:
+        P = self.matrix(dtype)
+        x = problems.vector(P.shape[0], dtype)
+        A = P + 0.01 * sparse.diags_array(P.diagonal())
+        for system in (A, aslinearoperator(A)):
+            solver = Solver(system, FGMRES | settings, P=P)
+            assert_close(solver.solve(A @ x).x, x, 1e-4)
+            solver.update(2 * system, P=2 * P)
+            assert_close(solver.solve(A @ x).x, x / 2, 1e-4)
+
+    def test_an_operator_is_served_or_refused(self, settings: Settings, dtype: Any) -> None:
+        A = self.matrix(dtype)
+        x = problems.vector(A.shape[0], dtype)
+        try:
+            solver = Solver(aslinearoperator(A), FGMRES | settings)
+        except UnsupportedError as error:
+            assert "entries" in str(error)
+        else:
+            assert_close(solver.solve(A @ x).x, x, 1e-4)
 
     @pytest.mark.parametrize("scale", [1e170, 1e-170])
     def test_scale_changes_nothing(self, settings: Settings, dtype: Any, scale: float) -> None:
@@ -122,4 +161,4 @@ class PreconditionerSuite(Suite):
         nested = preconditioner(A, {"pc": "ksp"} | inner)
         assert_close(nested @ r, preconditioner(A, settings) @ r)
         assert f"-inner_pc {self.component_name(settings)}" in nested.view()
-        assert nested.nnz >= 0
+        assert nested.nnz == preconditioner(A, settings).nnz

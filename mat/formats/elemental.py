@@ -84,6 +84,13 @@ class Elemental(ElementProduct):
             np.add.at(diagonal, indices[e, i], matrices[e, i, j])
         return diagonal
 
+    def absolute_product(self, x: Array | None = None, transposed: bool = False) -> Any:
+        """Of a matrix that came unassembled: by the sum of its elements' magnitudes."""
+        if self.entries is not None:
+            return super().absolute_product(x, transposed)
+        sizes, x = self.magnitudes(), np.ones(self.rows) if x is None else x
+        return sizes.rmatvec(x) if transposed else sizes @ x
+
     def magnitudes(self) -> "Elemental":
         """The sum of the magnitudes of the elements."""
         return Elemental()._take(self.elements._replace(values=np.abs(self.elements.values)))

@@ -12,14 +12,14 @@ from krylith.pc.base import PC
 from krylith.pc.forwarding import Forwarding
 
 
-def workable(A: Mat, options: Options) -> Iterator[tuple[Plan, PC]]:
+def workable(A: Mat, options: Options, system_matrix: Mat | None) -> Iterator[tuple[Plan, PC]]:
     """Each plan in turn whose preconditioner can be set up, with that preconditioner."""
 
     def built(plan: Plan) -> tuple[Plan, PC]:
         preconditioner = options.nested("", plan.options).instantiate("pc", plan.pc)
         if options.depth == 0:
             refuse_misspelt(options)
-        preconditioner.bind(A)
+        preconditioner.bind(A, system_matrix)
         return plan, preconditioner
 
     failure, any_worked = None, False
@@ -41,6 +41,6 @@ class Auto(Forwarding):
     distributed = True
 
     def setup(self, A: Mat) -> None:
-        _, chosen = next(workable(A, self.options))
+        _, chosen = next(workable(A, self.options, self.system_matrix))
         self.children.append(chosen)
         self.stand_for(chosen)

@@ -24,6 +24,7 @@ class TestMethods(MethodSuite):
 
 
 class TestPreconditioners(PreconditionerSuite):
+    has_transpose = True
     options = builtins(
         "pc",
         "-pc ilu -pc_levels 1 -pc_ordering rcm -pc_matching",
@@ -35,7 +36,7 @@ class TestPreconditioners(PreconditionerSuite):
         "-pc amg -pc_coarse_size 10",
         "-pc amg -pc_coarse_size 10 -pc_aggregation pairwise",
         "-pc composite -pc_parts jacobi,ilu",
-        {"pc": "shell", "pc_operator": lambda r: r / 5},
+        {"pc": "shell", "pc_operator": lambda r: r / 5, "pc_symmetric": True},
         without=("composite", "fieldsplit", "shell"),  # These cannot go without options.
     )
 

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 from support import right_hand_side
 
 import krylith
+from krylith.solving import transport
 
 A = krylith.gallery.poisson2d(12)
 BAR = [[1, -1], [-1, 1]]
@@ -41,11 +42,19 @@ def test_it_reaches_another_process_with_its_updated_matrix():
     np.testing.assert_allclose(result.x, 1, rtol=1e-6)
 
 
-def test_another_version_refuses_it(monkeypatch):
-    stored = pickle.dumps(krylith.Solver(A))
+def test_a_later_version_loads_it_and_an_earlier_one_says_why_not(monkeypatch):
+    stored, b = pickle.dumps(krylith.Solver(2 * A, "-pc lu", P=A)), np.ones(144)
+    assert b"krylith.core" not in stored
     monkeypatch.setattr(krylith, "__version__", "99")
-    with pytest.raises(krylith.InputError, match="transport only"):
+    assert pickle.loads(stored).solve(b).iterations == 1
+    monkeypatch.setattr(transport, "FORMAT", 1)
+    with pytest.raises(krylith.InputError, match="later release"):
         pickle.loads(stored)
+
+
+def test_a_result_travels_with_its_backward_error():
+    result = krylith.solve(A, np.ones(144), "-pc jacobi")
+    assert pickle.loads(pickle.dumps(result)).backward_error == result.backward_error > 0
 
 
 @pytest.mark.parametrize("build", [krylith.matrix, krylith.preconditioner])

@@ -14,25 +14,26 @@ EXAMPLES = int(os.environ.get("KRYLITH_EXAMPLES", 300))
 
 
 @pytest.mark.parametrize(
-    "exercise",
+    ("exercise", "examples", "solves_per_example"),
     [
-        verdict.exercise_solver,
-        verdict.exercise_parts,
-        verdict.exercise_tampering,
-        mutations.exercise_options,
-        mutations.exercise_reader,
+        (verdict.exercise_solver, EXAMPLES, 0.3),
+        (verdict.exercise_parts, EXAMPLES, 0),
+        (verdict.exercise_tampering, EXAMPLES, 0.1),
+        (verdict.exercise_larger, EXAMPLES // 10, 0.2),
+        (mutations.exercise_options, EXAMPLES, 0),
+        (mutations.exercise_reader, EXAMPLES, 0),
     ],
 )
-@settings(max_examples=EXAMPLES)
-@given(st.randoms(use_true_random=True))
-def test_every_outcome_is_honest(exercise, random):
-    exercise(random, note)
+def test_every_outcome_is_honest(exercise, examples, solves_per_example):
+    @settings(max_examples=examples)
+    @given(st.randoms(use_true_random=True))
+    def run(random):
+        exercise(random, note)
 
-
-@settings(max_examples=EXAMPLES // 10)
-@given(st.randoms(use_true_random=True))
-def test_every_outcome_is_honest_on_larger_matrices(random):
-    verdict.exercise_larger(random, note)
+    verdict.CHECKED.clear()
+    run()
+    # A refusal passes too, so enough of the examples must have got as far as a solution.
+    assert verdict.CHECKED[True] >= solves_per_example * examples
 
 
 def test_the_verdict_catches_a_wrong_solution():

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -13,6 +14,8 @@ from support import right_hand_side
 import krylith
 from krylith.core.parsing import parse
 
+#: How many results have been checked, by whether they converged.
+CHECKED = Counter()
 _EPSILON, _TINY = np.finfo(float).eps, np.finfo(float).smallest_subnormal
 
 
@@ -30,6 +33,7 @@ def _norm(vector):
 
 def assert_honest(entries, b, result, options):
     """Check a result in extended precision, where no scale overflows."""
+    CHECKED[result.converged] += 1
     given = dict(parse(options))
     rtol, atol = float(given.get("ksp_rtol", 1e-8)), float(given.get("ksp_atol", 0))
     assert result.x.shape == b.shape
@@ -46,6 +50,9 @@ def assert_honest(entries, b, result, options):
             A, x, rhs = (each.astype(np.clongdouble) for each in (entries, column.x, rhs))
             # A residual in double precision is known no better than this.
             rounding = (len(x) + 2) * (_EPSILON * _norm(abs(A) @ abs(x)) + len(x) * _TINY)
+            if column.reason == "CONVERGED_ROUNDING":
+                assert "ksp_rtol" not in given and _norm(rhs - A @ x) <= 1e-4 * _norm(rhs) + rounding
+                rounding += 2e-15 * _norm(abs(A) @ abs(x) + abs(rhs))
             assert _norm(rhs - A @ x) <= (1 + 1e-12) * max(rtol * _norm(rhs), atol) + rounding
 
 
