@@ -14,3 +14,5 @@ class Demands(NamedTuple):
     fixed: bool = False
     #: The caller asked for one application and no iteration, at this very level.
     exact: bool = False
+    #: Its `strengthen` will be called between the restarts of a slow solve, at this very level.
+    reports_progress: bool = False

@@ -133,6 +133,10 @@ cdef class KSP(SolverBase):
         """
         raise UnsupportedError(f"{self.title} must define iterate(self, r, x).")
 
+    def lengthen(self, steps_left):
+        """Restart less often from now on, if that pays for so many steps; returns whether."""
+        return False
+
     def done(self, double residual_norm):
         """Count a step, and say whether to return."""
         return bool(self.test.done(residual_norm))

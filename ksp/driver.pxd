@@ -16,7 +16,8 @@ cdef class Driver(Cycles):
     cdef long limit, step_limit, kept_at, next_look, slow_cycles
     cdef int confirmations
     cdef bint guarded, yields, confirmed, weighs_rows, never_rises, keeps, descends
-    cdef double measured, previous_norm, scaled_reference, kept_norm, best, slow_norm
+    cdef double measured, previous_measured, previous_norm
+    cdef double scaled_reference, kept_norm, best, slow_norm
 
     cdef int solve(self, Vec b, Vec x, bint from_zero) except -1
     cdef int prepare(self, bint from_zero) except -1
@@ -24,6 +25,7 @@ cdef class Driver(Cycles):
     cdef int is_over_at_rounding(self) except -1
     cdef int begin_weighing(self, bint plain) except -1
     cdef double merit(self, Vec r, double norm) except? -1
+    cdef int speed_up(self) except -1
     cdef int cycle(self) except -1
     cdef int weighted_cycle(self) except -1
     cdef int confirm(self) except -1

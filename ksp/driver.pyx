@@ -10,7 +10,7 @@ guard.pyx defines D and f. A solve that fails returns its best x, and looks for 
 """
 
 cimport cython
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, isfinite, log
 
 from krylith.core.vector cimport as_array, as_vec
 from krylith.ksp.convergence cimport (
@@ -66,7 +66,9 @@ cdef class Driver(Cycles):
                 self.start(b, x, from_zero)
             self.prepare(from_zero)
             while not self.is_over():
-                self.previous_norm = self.norm
+                if self.never_rises and self.cycle_moved() and not self.claimed:
+                    self.speed_up()
+                self.previous_norm, self.previous_measured = self.norm, self.measured
                 if self.weights is None:
                     self.cycle()
                 else:
@@ -159,6 +161,19 @@ cdef class Driver(Cycles):
             return self.named_norm(r, norm)
         return self.space.norm_of(self.weights * as_array(r, False))
 
+    cdef int speed_up(self) except -1:
+        """Tell the preconditioner, and then the method, how far the goal is at the last rate."""
+        cdef double gain = log(self.previous_measured / self.measured), steps_left = INFINITY
+        if gain > 0 and self.target > 0:
+            steps_left = (self.iterations - self.cycle_start) * log(self.measured / self.target)
+            steps_left /= gain
+        method = self.method()
+        if self.target > 0 and (
+            method.preconditioner.strengthen(steps_left) or method.lengthen(steps_left)
+        ):
+            self.slow_cycles = 0
+        return 0
+
     cdef int cycle(self) except -1:
         self.kept_norm, self.kept_at = self.measured, -1
         self.next_look = self.iterations + 50
@@ -226,7 +241,7 @@ cdef class Driver(Cycles):
         # A method that diverges in the end may have come close on the way.
         if not self.keeps or self.never_rises:
             return 0
-        if norm < 0.5 * self.kept_norm and self.iterations >= self.kept_at + 4:
+        if norm < (0.5 if self.iterations >= self.kept_at + 4 else 0.03) * self.kept_norm:
             self.cycle_iterate(self.owner, self.work.at(CORRECTION), self.work.at(KEPT))
             self.kept_norm, self.kept_at = norm, self.iterations
             self.next_look = self.iterations + 50 + self.iterations // 4

@@ -86,6 +86,13 @@ cdef class Inverse(Component):
         finally:
             failure = None
 
+    def strengthen(self, steps_left):
+        """Rebuild, if that beats so many more iterations; returns whether it did.
+
+        An outermost method calls this between its restarts. `steps_left` may be infinite.
+        """
+        return False
+
     def restated(self, text):
         """The options string that reproduces it, given the one that its options make."""
         return text

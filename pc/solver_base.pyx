@@ -39,7 +39,8 @@ cdef class SolverBase(Inverse):
     def preconditioner_options(self):
         """Our options, with what this method demands. One that does not iterate passes on."""
         if self.step_limit == 1:
-            demands = self.options.demands._replace(exact=self.options.chosen("ksp") is not None)
+            named = self.options.chosen("ksp") is not None
+            demands = self.options.demands._replace(exact=named, reports_progress=False)
         else:
             demands = Demands(self.needs_symmetry, self.takes_indefinite, not self.flexible)
         return self.options.under(demands)

@@ -21,6 +21,9 @@ cdef class InverseStandIn(Inverse):
         self.is_exact, self.widest_block = original.is_exact, original.widest_block
         self.bind(A)
 
+    def strengthen(self, steps_left):
+        return self.original.strengthen(steps_left)
+
     cdef int forward(self, Vec r, Vec z, bint transposed) except -1 nogil:
         if self.by_parts:
             return self.original.c_apply_block(parts_of(r), parts_of(z), transposed)

@@ -71,7 +71,9 @@ def assemblies(A: Mat, P: Mat, options: Options) -> Iterator[Assembly]:
     """What the options name; or where they name no preconditioner, each choice in turn."""
     if options.chosen("ksp"):
         method = options.create("ksp", "")  # A bad value is refused before the costly part.
-        options = method.preconditioner_options()
+        demands = method.preconditioner_options().demands
+        restarts = method.never_rises and not method.step_limit and A.space.reducer.ranks == 1
+        options = options.under(demands._replace(reports_progress=restarts))
     if options.chosen("pc") in (None, "auto"):
         return (Assembly(A, built, options, plan) for plan, built in workable(P, options, A))
     preconditioner = options.create("pc", "")

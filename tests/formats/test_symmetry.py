@@ -21,7 +21,9 @@ def test_the_defect_is_its_definition(seed, dtype):
     defects = abs(A - A.conj().T) / np.minimum.outer(sizes, sizes)
     found = symmetry(A)
     assert found.hermitian_defect == pytest.approx(defects.max()) == defects[found.worst]
-    assert found.symmetric_defect == pytest.approx((abs(A - A.T) / np.minimum.outer(sizes, sizes)).max())
+    assert found.symmetric_defect == pytest.approx(
+        (abs(A - A.T) / np.minimum.outer(sizes, sizes)).max()
+    )
 
 
 @pytest.mark.parametrize(

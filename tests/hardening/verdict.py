@@ -51,7 +51,9 @@ def assert_honest(entries, b, result, options):
             # A residual in double precision is known no better than this.
             rounding = (len(x) + 2) * (_EPSILON * _norm(abs(A) @ abs(x)) + len(x) * _TINY)
             if column.reason == "CONVERGED_ROUNDING":
-                assert "ksp_rtol" not in given and _norm(rhs - A @ x) <= 1e-4 * _norm(rhs) + rounding
+                assert (
+                    "ksp_rtol" not in given and _norm(rhs - A @ x) <= 1e-4 * _norm(rhs) + rounding
+                )
                 rounding += 2e-15 * _norm(abs(A) @ abs(x) + abs(rhs))
             assert _norm(rhs - A @ x) <= (1 + 1e-12) * max(rtol * _norm(rhs), atol) + rounding
 

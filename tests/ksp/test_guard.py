@@ -134,7 +134,9 @@ def test_rounding_ends_a_solve(options):
     assert not strict.converged and strict.iterations <= 6 and "rounding" in strict.message
 
 
-@pytest.mark.parametrize("options", ["", "-ksp cg -pc amg", "-ksp cg -pc icc", "-ksp minres -pc none"])
+@pytest.mark.parametrize(
+    "options", ["", "-ksp cg -pc amg", "-ksp cg -pc icc", "-ksp minres -pc none"]
+)
 def test_a_failure_returns_the_best_x_and_names_the_cause(options):
     A, b = floating(40), random_vector(1600)
     result = checked_solve(A, b - b.mean() + 1e-5, options)
