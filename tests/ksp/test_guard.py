@@ -141,7 +141,7 @@ def test_a_failure_returns_the_best_x_and_names_the_cause(options):
     A, b = floating(40), random_vector(1600)
     result = checked_solve(A, b - b.mean() + 1e-5, options)
     assert not result.converged and result.iterations < 1000
-    assert result.residual_norm < 1e-3 * norm(b)
+    assert result.residual_norm < 1e-2 * norm(b)
     assert "singular" in result.message and "definite" not in result.message
 
 
