@@ -264,9 +264,7 @@ cdef class Driver(Cycles):
         if self.keeps and self.measured < min(self.best, measured):
             self.space.copy(self.work.at(BEST), self.x)
             self.best = self.measured
-        if self.keeps and self.kept_at >= 0 and self.kept_norm < 0.5 * min(self.best, measured) and (
-            self.kept_norm < self.last_norm or self.reason
-        ):
+        if self.kept_at >= 0 and self.kept_norm < 0.5 * min(self.best, measured):
             self.space.add(kept, self.unit, kept, 1, self.x)
             self.A.c_residual(self.b, kept, r)
             merit = self.merit(r, self.space.norm(r))
