@@ -1,6 +1,10 @@
 """Multigrid, and multilevel block factorization."""
 
 COMPONENTS = {
-    "pc": {"amg": "amg:AMG", "amli": "amli:AMLI"},
-    "coarsening": {"pairwise": "pairwise:Pairwise", "smoothed": "smoothed:Smoothed"},
+    "pc": {"amg": "amg:AMG", "amli": "amli:AMLI", "mg": "mg:MG"},
+    "coarsening": {
+        "classical": "classical:Classical",
+        "pairwise": "pairwise:Pairwise",
+        "smoothed": "smoothed:Smoothed",
+    },
 }

@@ -1,14 +1,21 @@
 """Algebraic multigrid."""
 
+import numpy as np
+
+from krylith.core.arrays import INDEX
 from krylith.core.errors import OptionError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.pc.multigrid.coarsening import Coarsening, checked_transfers
+from krylith.pc.multigrid.cycle import Correction
 from krylith.pc.multigrid.grid import Grid, Transfers
-from krylith.pc.multigrid.hierarchy import Step
+from krylith.pc.multigrid.linear_elements import to_linear_elements
 from krylith.pc.multigrid.multigrid import Multigrid
 from krylith.pc.multigrid.near_nullspace import attach_vectors
-from krylith.pc.multigrid.suitability import has_even_connections
+from krylith.pc.multigrid.reuse import Kept
+from krylith.pc.multigrid.structure import without_constraints
+from krylith.pc.multigrid.suitability import suitable_coarsening
+from krylith.pc.multigrid.transfer import Spreading
 
 
 class AMG(Multigrid):
@@ -34,9 +41,10 @@ class AMG(Multigrid):
     near_nullspace = Option(
         None, "Columns that A nearly annihilates, such as rigid-body modes; else the constant."
     )
+    coordinates = Option(None, "A row for each node, from which rigid-body modes are made.")
     block_size = Option(
         None,
-        "Consecutive unknowns to a node; by default as the near-null space suggests.",
+        "Consecutive unknowns to a node; by default as the vectors or the entries suggest.",
         kind=int,
         minimum=1,
     )
@@ -45,33 +53,65 @@ class AMG(Multigrid):
     )
     passes = Option(None, "The default of -coarsening_passes.", kind=int, minimum=1, maximum=6)
     distributed = True
+    _kept: Kept | None = None
 
     def setup(self, A: Mat) -> None:
-        finest = self.start(A)
-        named = self.aggregation if self.coarsening.lower() == "auto" else self.coarsening
-        self._coarsening = self._create("smoothed" if named == "auto" else named)
+        finest, lift = self.start(A), None
+        whole = finest.reducer.ranks == 1
+        one_sided = whole and not finest.hermitian and finest.null is None
+        if one_sided and (split := without_constraints(finest.A, finest.diagonal)):
+            finest, lift = self.start(split[0]), split[1]
+        self._named = self.aggregation if self.coarsening.lower() == "auto" else self.coarsening
+        kept, self._kept = self._kept, None
+        self._reused = kept.transfers if kept and kept.serve(finest) else None
+        if not self._reused:
+            self._prepare(finest)
+        steps = self.descend(finest, "smoother_")
+        if whole:
+            self._kept = (
+                kept if self._reused else Kept.of(finest, [s.transfers for s in steps[:-1]])
+            )
+        self.children.append(self._coarsening)
+        usual = "auto" if self._named == "auto" else self._coarsening.usual_cycle
+        self.top = self.ascend(steps, usual if self.cycle == "auto" else self.cycle)
+        if lift:
+            identity = Spreading(np.arange(A.rows, dtype=INDEX), A.rows, A.is_complex)
+            self.top, self.symmetric = Correction(identity, self.top, lift), False
+            self.remark(0, "Hermitian without its identity rows")
+
+    def _prepare(self, finest: Grid) -> None:
+        """Find the vectors and the nodes, and choose the coarsening."""
+        self._coarsening = self._create("smoothed" if self._named == "auto" else self._named)
         if self._coarsening.takes_vectors:
-            attach_vectors(finest, self.near_nullspace, self.block_size)
+            attach_vectors(finest, self.near_nullspace, self.block_size, self.coordinates)
         elif self.near_nullspace is not None or (self.block_size or 1) > 1:
             raise OptionError(
                 f"{self._coarsening.title} takes no near-null space and no blocks. "
                 f"Use -{self.prefix}pc_coarsening smoothed."
             )
-        # Across ranks, smoothed has the fewest levels and visits, and so the fewest messages.
-        if named == "auto" and finest.reducer.ranks == 1 and has_even_connections(finest):
-            self._coarsening = self._create("pairwise")
-        self._coarsening.setup(finest)
-        self.children.append(self._coarsening)
-        usual = "auto" if named == "auto" else self._coarsening.usual_cycle
-        steps = self.descend(finest, "smoother_")
-        self.top = self.ascend(steps, usual if self.cycle == "auto" else self.cycle)
+        self._settle_on(finest)
+
+    def _settle_on(self, grid: Grid) -> None:
+        name = suitable_coarsening(grid) if self._named == "auto" else self._named
+        self._coarsening = self._create(name)
+        self._coarsening.setup(grid)
 
     def _create(self, name: str) -> Coarsening:
         own = {f"coarsening_{key}": getattr(self, key) for key in ("threshold", "passes")}
         defaults = {key: value for key, value in own.items() if value is not None}
         return self.options.nested("", defaults).instantiate("coarsening", name)
 
-    def coarsen(self, grid: Grid, depth: int) -> Transfers | None:
+    def coarsen(self, grid: Grid) -> Transfers | None:
+        if self._reused:
+            return self._reused[grid.depth] if grid.depth < len(self._reused) else None
+        if grid.depth == 0:
+            open_choice = self._named == "auto" and grid.reducer.ranks == 1
+            transfers = to_linear_elements(grid) if open_choice else None
+            self._lowered = transfers is not None
+            if transfers:
+                return transfers
+        elif grid.depth == 1 and self._lowered:
+            self._settle_on(grid)
         transfers = self._coarsening.transfers(grid)
         if isinstance(transfers, Transfers):
             return transfers
@@ -81,5 +121,5 @@ class AMG(Multigrid):
         transfers = checked_transfers(grid, P, R, self._coarsening.title)
         return transfers if grid.shrinks_to(transfers.P.columns) else None
 
-    def shortfall(self, step: Step, coarse: Grid) -> float:
-        return self._coarsening.shortfall(coarse)
+    def describe(self) -> list[str]:
+        return ["the transfers of an earlier matrix"] * bool(self._reused) + super().describe()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krylith.core.arrays import INDEX, Array
+from krylith.core.arrays import Array
 from krylith.core.option import Option
 from krylith.mat.base import Mat
 from krylith.pc.base import Inverse
@@ -19,7 +19,7 @@ from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.hierarchy import AFFORDABLE, Hierarchy
 from krylith.pc.multigrid.pairwise import pairwise_transfers
 from krylith.pc.multigrid.spectrum import ritz_values
-from krylith.pc.multigrid.transfer import Spreading, Summing
+from krylith.pc.multigrid.transfer import Spreading, Summing, injection
 
 #: The Galerkin matrix of pairs of pairs is about this many times the Schur complement.
 _SCHUR_SCALE = 1.5
@@ -75,20 +75,19 @@ class AMLI(Hierarchy):
             inverse = Level(coarse.A, self._elimination(coarse, P, depth), schur)
         self.top = inverse
 
-    def coarsen(self, grid: Grid, depth: int) -> Transfers | None:
+    def coarsen(self, grid: Grid) -> Transfers | None:
         return pairwise_transfers(grid, self.threshold, passes=2)
 
     def _elimination(self, grid: Grid, P: Spreading, depth: int) -> Smoother:
         """The solves with the fine block, which make the two triangular factors."""
         fine = np.ones(grid.A.rows, bool)
         fine[_heaviest_members(P, np.abs(grid.diagonal))] = False
-        numbers = np.where(fine, np.cumsum(fine, dtype=INDEX) - 1, -1)
-        injection = Spreading(numbers, grid.A.rows - P.columns, grid.A.is_complex)
-        solver = self.nested_solver("fine_", merged(grid.A, injection), depth, pc="ssor")
+        onto = injection(fine, grid.A.is_complex)
+        solver = self.nested_solver("fine_", merged(grid.A, onto), depth, pc="ssor")
         damping, adjoint = 1.0, False
         if self.configures("fine_"):
             damping, adjoint = self.relaxation(solver, np.abs(grid.diagonal[fine]))
-        embedded = Correction(injection, solver, Summing(injection))
+        embedded = Correction(onto, solver, Summing(onto))
         return SolverSmoother(grid.operator, embedded, damping, adjoint)
 
     def _stabilized(self, grid: Grid, inverse: Inverse, degree: int, depth: int) -> Inverse:

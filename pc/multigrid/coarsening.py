@@ -54,27 +54,26 @@ class Coarsening(Component):
         """
         raise UnsupportedError(f"{self.title} must define transfers(self, grid).")
 
-    def shortfall(self, coarse: Grid) -> float:
-        """The factor by which a correction from this grid falls short, for the cycle to mend."""
-        return 1.0
-
 
 def checked_transfers(grid: Grid, P: Any, R: Any, source: str) -> Transfers:
     """The transfers of matrices that a plugin or the caller gave."""
-    P = _checked(P, grid, f"A prolongator of {source}")
-    R = None if R is None else _checked(R, grid, f"A restriction of {source}")
+    P = checked_matrix(P, grid, f"A prolongator of {source}")
+    R = None if R is None else checked_matrix(R, grid, f"A restriction of {source}")
     if P.rows != grid.A.rows or (R is not None and R.shape != P.shape[::-1]):
         shapes = " and ".join(str(each.shape) for each in (P, R) if each is not None)
         raise InputError(
             f"The transfers of {source} have shape {shapes} on a level of {grid.A.rows:,} rows. "
             "A prolongator has a row for each, and a restriction has the transposed shape."
         )
+    if R is None and grid.reducer.ranks == 1:
+        return Transfers(P, adjoint(P), P)
     transfers = grid.between(grid.lifted(P), R and grid.lifted(adjoint(R)))
     assert transfers is not None
     return transfers
 
 
-def _checked(given: Any, grid: Grid, name: str) -> CSR:
+def checked_matrix(given: Any, grid: Grid, name: str) -> CSR:
+    """A copy of a matrix from outside, in the scalar type of the grid."""
     matrix = canonical(given, name)
     if matrix.is_complex and not grid.A.is_complex:
         raise InputError(f"{name} is complex and A is real. Give a real one.")

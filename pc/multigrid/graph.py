@@ -70,12 +70,17 @@ class Graph(NamedTuple):
     def strength(self, threshold: float) -> Array:
         return aggregation.strength(self.weights, self.diagonal, threshold, self.dominance)
 
+    def linked(self, grid: Grid) -> Array:
+        """The nodes whose connections to other ranks are too strong to leave to the smoother."""
+        if grid.remote is None:
+            return np.empty(0, INDEX)
+        rows = np.flatnonzero(grid.remote > np.abs(grid.diagonal) / self.dominance)
+        return rows if grid.nodes is None else np.unique(grid.nodes[rows])
+
     def with_stranded(self, grid: Grid, aggregates: Array, count: int) -> tuple[Array, int]:
         """The aggregates, and one more for each node that is connected only to other ranks."""
-        if (remote := grid.remote) is None:
+        if not (linked := self.linked(grid)).size:
             return aggregates, count
-        linked = np.flatnonzero(remote > np.abs(grid.diagonal) / self.dominance)
-        linked = linked if grid.nodes is None else np.unique(grid.nodes[linked])
         alone, aggregates = linked[aggregates[linked] < 0], aggregates.copy()
         aggregates[alone] = count + np.arange(alone.size)
         return aggregates, count + alone.size

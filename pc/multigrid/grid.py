@@ -43,6 +43,8 @@ class Transfers(NamedTuple):
     #: Those of the coarse grid.
     vectors: Array | None = None
     nodes: Array | None = None
+    #: The factor by which the correction falls short, which a fixed cycle makes up.
+    shortfall: float = 1.0
     #: For the summary of the levels.
     remark: str = ""
 
@@ -66,6 +68,8 @@ class Grid:
     nodes: Array | None = None
     #: The declared null space.
     null: Array | None = None
+    #: How many finer grids there are.
+    depth: int = 0
     #: Across ranks: for each row, the summed magnitudes of its entries outside `A`.
     remote: ClassVar[Array | None] = None
 
@@ -149,8 +153,8 @@ class Grid:
         if not self.reducer.all(not floating.any()):
             matrix = matrix.plus_diagonal(mass * floating)
             A, diagonal = matrix.diagonal_block(), matrix.diagonal()
-        vectors, nodes, operator = transfers.vectors, transfers.nodes, matrix.system(hermitian)
-        return type(self)(matrix, A, operator, hermitian, diagonal, mass, vectors, nodes, null)
+        rest = transfers.vectors, transfers.nodes, null, self.depth + 1
+        return type(self)(matrix, A, matrix.system(hermitian), hermitian, diagonal, mass, *rest)
 
     def _product(self, transfers: Transfers) -> CSR:
         P, R = transfers[:2]

@@ -68,7 +68,7 @@ class Hierarchy(Cycle):
     coarse_size = Option(120, "Stop coarsening at this many rows.", minimum=1)
     levels = Option(25, "The most levels, the finest included.", minimum=1, maximum=100)
 
-    def coarsen(self, grid: Grid, depth: int) -> Transfers | None:
+    def coarsen(self, grid: Grid) -> Transfers | None:
         """The way from this grid to the next; None if it does not coarsen."""
         raise NotImplementedError
 
@@ -92,9 +92,9 @@ class Hierarchy(Cycle):
                 step.gather(rows)
                 break
             step.gather(small if depth else 0)
-            step.transfers = self.coarsen(step.grid, depth)
+            step.transfers = self.coarsen(step.grid)
             if step.transfers is None and step.gather(small * (_STALLED_FACTOR if depth else 1)):
-                step.transfers = self.coarsen(step.grid, depth)
+                step.transfers = self.coarsen(step.grid)
             if step.transfers is None:
                 break
             steps.append(Step(step.grid.coarser(step.transfers)))

@@ -46,10 +46,6 @@ class Multigrid(Hierarchy):
         choices=("auto", "single", "double"),
     )
 
-    def shortfall(self, step: Step, coarse: Grid) -> float:
-        """The factor by which the correction of a step falls short."""
-        return 1.0
-
     def ascend(self, steps: list[Step], cycle: str) -> Inverse:
         """The cycle, built from the last level up. Each step is let go once it has served."""
         self._settle([step.grid for step in steps])
@@ -60,7 +56,7 @@ class Multigrid(Hierarchy):
             step, depth = steps.pop(), len(steps)
             if repeats[depth]:
                 inverse, largest = self._repeated(below.grid, inverse, cycle, depth + 1), 1.0
-            shortfall = 1.0 if cycle == "k" else self.shortfall(step, below.grid)
+            shortfall = 1.0 if cycle == "k" else step.transfers.shortfall
             boost = min(shortfall, _LARGEST_EIGENVALUE / largest)
             largest *= boost
             self.remark(depth + 1, step.transfers.remark)
@@ -72,7 +68,7 @@ class Multigrid(Hierarchy):
         return below.entered(inverse)
 
     def _settle(self, grids: list[Grid]) -> None:
-        doubled = grids[0].has_blocks and not self.configures("smoother_")
+        doubled = any(grid.has_blocks for grid in grids[:2]) and not self.configures("smoother_")
         self._sweeps = self.sweeps or (2 if doubled else 1)
         self._single = self.precision != "double" and all(map(fits_single, grids))
         self._single &= self.precision == "single" or all(map(tolerates_single, grids))

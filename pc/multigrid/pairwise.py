@@ -15,6 +15,8 @@ from krylith.pc.multigrid.transfer import Spreading
 
 #: Later rounds make no pair with a weaker connection, since the smoother would be slow within it.
 _WORST_PAIR = 0.14
+#: A piecewise constant correction falls short by about this factor.
+_SHORTFALL = 1.6
 
 
 class Pairwise(Coarsening):
@@ -45,9 +47,6 @@ class Pairwise(Coarsening):
     def transfers(self, grid: Grid) -> Transfers | None:
         return pairwise_transfers(grid, self.threshold, self.passes)
 
-    def shortfall(self, coarse: Grid) -> float:
-        return 1.6 if coarse.hermitian and coarse.vectors is None else 1.0
-
 
 def pairwise_transfers(grid: Grid, threshold: float, passes: int) -> Transfers | None:
     weights, diagonal, dominance = graph = Graph.of(grid)
@@ -67,4 +66,5 @@ def pairwise_transfers(grid: Grid, threshold: float, passes: int) -> Transfers |
         return None
     # The last round's graph is then a Galerkin product already, and far smaller than A.
     product = aggregation.merged(weights, latest) if is_matrix else None
-    return tentative.behind(grid.plain(tentative.T, product))
+    shortfall = _SHORTFALL if grid.hermitian and tentative.vectors is None else 1.0
+    return tentative.behind(grid.plain(tentative.T, product))._replace(shortfall=shortfall)

@@ -4,18 +4,16 @@ import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.core.option import Option
-from krylith.mat.algebra import Share
 from krylith.mat.csr import CSR
 from krylith.pc.multigrid import aggregation, prolongator
 from krylith.pc.multigrid.coarsening import Coarsening
 from krylith.pc.multigrid.graph import Graph
 from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.spectrum import spectral_radius
+from krylith.pc.multigrid.suitability import unbalances
 
-#: Smoothing is given up where it multiplies the entries by more than this, unless they are few,
+#: Smoothing is given up where it multiplies the entries by more than this, unless they are few.
 _GROWTH, _FEW_ENTRIES = 1.5, 50_000
-#: or where it leaves a row of a general matrix that outweighs its diagonal this many times.
-_IMBALANCE = 6.0
 #: The damping of the prolongator's smoother, for rows scaled by their 1-norms.
 _HERMITIAN_DAMPING, _GENERAL_DAMPING = 1.5, 1.0
 
@@ -65,7 +63,7 @@ class Smoothed(Coarsening):
         T = grid.lifted(tentative.T)
         P, Q = grid.improved(T, smooth), None if grid.hermitian else grid.improved(T, smooth, True)
         transfers = grid.between(P, Q, int(_GROWTH * grid.size[1]) + _FEW_ENTRIES)
-        if transfers is None or _unbalances(transfers.product, grid):
+        if transfers is None or unbalances(transfers.product, grid):
             transfers = grid.plain(tentative.T)._replace(remark="not smoothed")
         return tentative.behind(transfers)
 
@@ -77,16 +75,3 @@ def _jacobi_damping(grid: Grid) -> float:
         np.divide(r, grid.diagonal, out=z)
 
     return 4 / 3 / spectral_radius(grid.operator, jacobi, np.abs(grid.diagonal))
-
-
-def _unbalances(coarse: Share | None, grid: Grid) -> bool:
-    """Whether the coarse matrix is so far from diagonally dominant that smoothers may diverge."""
-
-    def imbalance(A: Share) -> float:
-        with np.errstate(all="ignore"):
-            ratios = abs(A.view).sum(axis=1) / np.abs(A.diagonal())
-        return grid.reducer.each(np.nanmax(ratios, initial=0)).max()
-
-    if coarse is None or grid.hermitian or grid.vectors is not None:
-        return False
-    return (worst := imbalance(coarse)) > _IMBALANCE and worst > 2 * imbalance(grid.matrix)

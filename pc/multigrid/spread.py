@@ -72,7 +72,7 @@ class SpreadGrid(Grid):
         parts = zip(*team.allgather((self.mass, self.vectors, nodes, self.null)), strict=True)
         arrays: list[Any] = [None if part[0] is None else np.concatenate(part) for part in parts]
         A = whole.entries
-        return Grid(whole, A, A, self.hermitian, A.diagonal(), *arrays)
+        return Grid(whole, A, A, self.hermitian, A.diagonal(), *arrays, self.depth)
 
     def scattered(self, inverse: Inverse, whole: Grid) -> Inverse:
         """An inverse on this grid, from one on the gathered grid."""

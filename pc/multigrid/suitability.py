@@ -1,7 +1,10 @@
 """What a matrix says about the choices that the options leave open."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from krylith.mat.algebra import Share
 from krylith.pc.multigrid.grid import Grid
 
 #: Connections above this share of a row's strongest are even with it.
@@ -10,10 +13,39 @@ _EVEN = 0.25
 _MANY = 5.25
 #: The weight that entries of the diagonal's sign may have beside the others.
 _STRAY = 0.02
+#: Linear elements in the plane have no longer rows, and more such weight only if anisotropic.
+#: Aggregates then need two or three times the iterations of classical coarsening.
+_PLANAR, _SKEWED = 9.5, 0.13
+#: A coarse row of a general matrix may outweigh its diagonal this many times.
+_IMBALANCE = 6.0
 #: Diagonals within this factor of 1 leave room for their rows in float32.
 _SINGLE_RANGE = 1e32
 #: Rounding to float32 adds about 1e-14 of its mass to the energy of a coarse function.
 _SOFTEST = 1e-9
+
+
+class _Connections(NamedTuple):
+    """Means over the rows of a scalar problem."""
+
+    entries: float = 0
+    even: float = 0
+    #: The weight of the entries of the diagonal's sign, over that of the others.
+    stray: float = 0
+
+
+def _connections(grid: Grid) -> _Connections:
+    if grid.A.is_complex or grid.vectors is not None:
+        return _Connections()
+    sample = grid.sample
+    weights = -sample.off_diagonal
+    strongest = np.maximum.reduceat(weights, sample.starts)[sample.owners] if grid.A.rows else 0
+    counts = len(sample.rows), len(weights), np.count_nonzero(weights > _EVEN * strongest)
+    rows, entries, even, stray, proper = grid.reducer.sum(
+        [*counts, -weights[weights < 0].sum(), weights[weights > 0].sum()]
+    )
+    if not 0 < proper < np.inf:
+        return _Connections()
+    return _Connections(entries / rows, even / rows, stray / proper)
 
 
 def has_even_connections(grid: Grid) -> bool:
@@ -21,16 +53,19 @@ def has_even_connections(grid: Grid) -> bool:
 
     Pairwise aggregation then converges about as fast as smoothed, at far less cost.
     """
-    if grid.A.is_complex or grid.vectors is not None:
-        return False
-    sample = grid.sample
-    weights = -sample.off_diagonal
-    strongest = np.maximum.reduceat(weights, sample.starts)[sample.owners] if grid.A.rows else 0
-    counts = np.count_nonzero(weights > _EVEN * strongest), len(sample.rows)
-    even, rows, stray, proper = grid.reducer.sum(
-        [*counts, -weights[weights < 0].sum(), weights[weights > 0].sum()]
-    )
-    return bool(rows and even >= _MANY * rows and stray <= _STRAY * proper)
+    connections = _connections(grid)
+    return bool(connections.even >= _MANY and connections.stray <= _STRAY)
+
+
+def suitable_coarsening(grid: Grid) -> str:
+    """The name of the coarsening that is likely to solve soonest."""
+    if grid.reducer.ranks > 1:
+        return "smoothed"  # It has the fewest levels and visits, and so the fewest messages.
+    if has_even_connections(grid):
+        return "pairwise"
+    entries, _, stray = _connections(grid)
+    anisotropic = grid.hermitian and entries <= _PLANAR and _SKEWED < stray < 0.5
+    return "classical" if anisotropic else "smoothed"
 
 
 def fits_single(grid: Grid) -> bool:
@@ -43,3 +78,16 @@ def fits_single(grid: Grid) -> bool:
 def tolerates_single(grid: Grid) -> bool:
     """Whether no coarse function is so soft that rounding would swamp its energy."""
     return bool((np.abs(grid.diagonal) > _SOFTEST * grid.mass).all())
+
+
+def unbalances(coarse: Share | None, grid: Grid) -> bool:
+    """Whether the coarse matrix is so far from diagonally dominant that smoothers may diverge."""
+
+    def imbalance(A: Share) -> float:
+        with np.errstate(all="ignore"):
+            ratios = abs(A.view).sum(axis=1) / np.abs(A.diagonal())
+        return grid.reducer.each(np.nanmax(ratios, initial=0)).max()
+
+    if coarse is None or grid.hermitian or grid.vectors is not None:
+        return False
+    return (worst := imbalance(coarse)) > _IMBALANCE and worst > 2 * imbalance(grid.matrix)

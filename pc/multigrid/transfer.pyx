@@ -246,3 +246,10 @@ cdef class Summing(_Transfer):
         self, int part, int parts, bint transposed, Py_ssize_t width, const double* x, double* y
     ) noexcept nogil:
         self.P.part(part, parts, not transposed, width, x, y)
+
+
+def injection(chosen, is_complex):
+    """The prolongator that gives each chosen row a column, and leaves the others at zero."""
+    numbers = np.cumsum(chosen, dtype=INDEX)
+    count = numbers[len(numbers) - 1] if len(numbers) else 0
+    return Spreading(np.where(chosen, numbers - 1, -1), count, is_complex)

@@ -34,10 +34,11 @@ class TestPreconditioners(PreconditionerSuite):
         "-pc fieldsplit -pc_block_size 2",
         "-pc fieldsplit -pc_block_size 2 -pc_variant schur",
         "-pc amg -pc_coarse_size 10",
+        "-pc amg -pc_coarse_size 10 -pc_coarsening classical",
         "-pc amg -pc_coarse_size 10 -pc_aggregation pairwise",
         "-pc composite -pc_parts jacobi,ilu",
         {"pc": "shell", "pc_operator": lambda r: r / 5, "pc_symmetric": True},
-        without=("composite", "fieldsplit", "shell"),  # These cannot go without options.
+        without=("composite", "fieldsplit", "mg", "shell"),  # These cannot go without options.
     )
 
 

@@ -12,11 +12,11 @@ _NEEDS = {
     "ksp": "-inner_ksp cg -inner_ksp_max_it 3",
     "neumann_neumann": "-pc_blocks 2",
 }
-#: A shell cannot be set up from a string.
+#: Neither mg nor a shell can be set up from a string.
 PRECONDITIONERS = [
     f"-pc {name} {_NEEDS.get(name, '')}".strip()
     for name in krylith.components("pc")
-    if name != "shell"
+    if name not in ("mg", "shell")
 ]
 METHODS = [f"-ksp {name} -pc cholesky" for name in krylith.components("ksp")]
 FORMATS = [name for name in krylith.components("mat") if name != "mpi"]

@@ -19,6 +19,7 @@ METHODS = [
     "-pc amg",
     "-pc amg -pc_aggregation smoothed",
     "-pc amg -pc_aggregation pairwise",
+    "-pc amg -pc_coarsening classical",
     "-pc amli",
     "-pc amli -pc_stabilization krylov",
 ]
@@ -115,7 +116,7 @@ def test_elasticity(beam, aggregation):
     K, options = K[free][:, free], f"-pc amg -pc_aggregation {aggregation}"
     with_modes = iterations(K, options, pc_near_nullspace=modes[free])
     assert with_modes <= 20
-    assert with_modes < iterations(K, options, pc_block_size=3) < iterations(K, options)
+    assert with_modes < iterations(K, options) < iterations(K, options, pc_block_size=1)
 
 
 @pytest.mark.parametrize("coarse", ["", "-coarse_pc cholesky"])

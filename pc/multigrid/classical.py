@@ -1,0 +1,76 @@
+"""Classical coarsening."""
+
+from functools import partial
+
+import numpy as np
+
+from krylith.core.arrays import Array
+from krylith.core.option import Option
+from krylith.mat.csr import CSR
+from krylith.mat.kernels.product import with_transpose
+from krylith.mat.structure import with_values
+from krylith.pc.multigrid import interpolation, splitting
+from krylith.pc.multigrid.coarsening import Coarsening
+from krylith.pc.multigrid.graph import Graph
+from krylith.pc.multigrid.grid import Grid, Transfers
+from krylith.pc.multigrid.transfer import injection
+
+#: After aggressive coarsening, a coarse point is at most this many steps away.
+_PASSES = 3
+
+
+class Classical(Coarsening):
+    """Coarse points by HMIS, and extended+i interpolation from them.
+
+    References
+    ----------
+    De Sterck, Falgout, Nolting and Yang, Numer. Linear Algebra Appl. 15 (2008).
+    """
+
+    threshold = Option(
+        0.3, "A strong connection exceeds this share of its row's strongest.", minimum=0, below=1
+    )
+    row_entries = Option(4, "The most entries in a row of P.", minimum=1)
+    truncation = Option(
+        0.1, "Entries of P under this share of their row's largest are dropped.", minimum=0, below=1
+    )
+    aggressive = Option(
+        0, "How many levels, from the finest, coarsen twice and interpolate in passes.", minimum=0
+    )
+
+    def transfers(self, grid: Grid) -> Transfers | None:
+        graph = Graph.of(grid)
+        strong = graph.strength(self.threshold)
+        roles = splitting.first_pass(graph.weights, strong)
+        if aggressive := grid.depth < self.aggressive:
+            roles = splitting.thinned(graph.weights, strong, roles)
+        stranded = graph.linked(grid)
+        roles[stranded[roles[stranded] == splitting.ISOLATED]] = splitting.COARSE
+        T = injection(roles == splitting.COARSE, grid.A.is_complex)
+        if not grid.shrinks_to(T.columns):
+            return None
+        P, own = grid.lifted(T), (graph, strong, roles == splitting.ISOLATED)
+        for _ in range(_PASSES if aggressive else 1):
+            P = grid.improved(P, partial(self._interpolate, grid, own, aggressive))
+        return grid.between(P)
+
+    def _interpolate(
+        self, grid: Grid, own: tuple[Graph, Array, Array], aggressive: bool, A: CSR, T: CSR
+    ) -> CSR:
+        graph, strong, isolated = own
+        if A is not grid.A:
+            # It has other ranks' rows, whose lost entries must not make them look isolated.
+            graph = Graph.scalar(A, A.diagonal())
+            strong, isolated = graph.strength(self.threshold), np.zeros(A.rows, bool)
+        weights = transpose = graph.weights
+        if not (aggressive or grid.hermitian):
+            weights, transpose = with_transpose(weights)
+            if weights is not graph.weights:
+                strong = graph._replace(weights=weights).strength(self.threshold)
+        real = with_values(T, np.ascontiguousarray(T.data.real))
+        rest = graph.diagonal, strong, isolated, real, self.truncation, self.row_entries
+        if aggressive:
+            P = interpolation.one_pass(weights, *rest)
+        else:
+            P = interpolation.extended(weights, transpose, *rest)
+        return with_values(P, P.data.astype(T.dtype, copy=False))

@@ -1,0 +1,56 @@
+"""What the entries tell of the discretization: its constraints and its nodes."""
+
+import numpy as np
+from scipy import sparse
+
+from krylith.core.arrays import INDEX, Array
+from krylith.mat.canonical import from_scipy
+from krylith.mat.csr import CSR
+from krylith.pc.multigrid.grid import Grid
+
+#: So many of the sampled rows must show a property; rows at a boundary do not.
+QUORUM = 0.25
+
+
+def without_constraints(A: CSR, diagonal: Array) -> tuple[CSR, CSR] | None:
+    """A Hermitian B, and L with inverse(A) = inverse(B) L; None if there are none such.
+
+    They exist where boundary values were imposed by clearing rows, and not the columns.
+    """
+    is_fixed = np.diff(A.indptr) == 1
+    ends = np.append(A.data[A.indptr[:-1]], A.data[A.indptr[1:] - 1]).reshape(2, -1)
+    doubtful = np.flatnonzero((ends == 0).any(axis=0))  # They may hold their zeros.
+    is_fixed[doubtful] = (A.scipy_view()[doubtful] != 0).sum(axis=1) == 1
+    if not is_fixed.any():
+        return None
+    at = np.flatnonzero(is_fixed.take(A.indices))
+    rows = np.searchsorted(A.indptr, at.astype(INDEX), side="right") - 1
+    at, rows = at[rows != A.indices[at]], rows[rows != A.indices[at]]
+    indptr = A.indptr - np.bincount(rows + 1, minlength=A.rows + 1).cumsum(dtype=INDEX)
+    B = CSR.wrap(indptr, np.delete(A.indices, at), np.delete(A.data, at), A.shape)
+    if not B.is_hermitian:
+        return None
+    columns, own = A.indices[at], np.arange(A.rows)
+    entries = np.append(-A.data[at] / diagonal[columns], np.ones(A.rows))
+    places = np.append(rows, own), np.append(columns, own)
+    return B, from_scipy(sparse.csr_array((entries, places), A.shape))
+
+
+def block_size_of(grid: Grid) -> int:
+    """The b for which unknowns b apart make a field, where the fields are those of elasticity.
+
+    They are coupled, but a constant in one field does nothing to the others.
+    """
+    sample = grid.sample
+    sizes, distances = np.abs(sample.values), sample.columns - sample.rows[sample.owners]
+    totals, counts = sample.sums(sizes), [len(sample.rows), 0, 0]
+    for b in (2, 3):
+        others = [distances % b == shift for shift in range(1, b)]
+        net = sum(np.abs(sample.sums(sample.values * other)) for other in others)
+        gross = sample.sums(sizes * (distances % b != 0))
+        counts[b - 1] = np.count_nonzero((net < 1e-6 * gross) & (gross > 1e-3 * totals))
+    counts = grid.reducer.sum(counts)
+    for b in (3, 2):
+        if counts[b - 1] > QUORUM * counts[0] and grid.reducer.all(grid.A.rows % b == 0):
+            return b
+    return 1
