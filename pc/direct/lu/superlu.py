@@ -7,21 +7,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.background import Outcome, interruptibly
 from krylith.core.errors import FactorizationError, TooLargeError
 from krylith.core.memory import require_memory
 from krylith.core.noise import random_vector
-from krylith.core.option import Option
+from krylith.core.options import Options
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import transpose
+from krylith.mat.kernels.permutation import permute, transpose
 from krylith.mat.ordering.graph import graph_of
-from krylith.mat.ordering.matching import Matching, maximum_product_matching
 from krylith.mat.scaling import scaled
 from krylith.pc.base import Inverse
-from krylith.pc.direct.analysis import choose_order, matched
-from krylith.pc.direct.base import DirectSolver
+from krylith.pc.direct.analysis import choose_order
 from krylith.pc.direct.determinant import permutation_sign, signed_log_product
+from krylith.pc.direct.fronts import ZeroPivot
+from krylith.pc.direct.lu.diagonal import Diagonal, matched_diagonal
 from krylith.pc.direct.singular import weakest_row
 
 #: The time of a predicted operation, over that in a supernodal Cholesky.
@@ -37,7 +37,10 @@ STILL_MATCHED = 0.1
 class _Factors(Inverse):
     """SuperLU's factors of the scaled A[rows][:, columns]."""
 
-    def __init__(self, outcome: Outcome, rows: Array, columns: Array, scales: Matching) -> None:
+    #: SuperLU does not tell.
+    weakest_pivot = 0.0
+
+    def __init__(self, outcome: Outcome, rows: Array, columns: Array, scales: Diagonal) -> None:
         self.outcome, self.nnz = outcome, outcome.value.nnz
         self.rows = rows, scales.row_scale[rows]
         self.columns = columns, scales.column_scale[columns]
@@ -65,36 +68,29 @@ class _Factors(Inverse):
         return sign, logarithm - np.log(row_scale).sum() - np.log(column_scale).sum()
 
 
-class LU(DirectSolver):
-    """Sparse LU with threshold pivoting, by SuperLU.
+class SuperLU:
+    """SciPy's SuperLU for matrices with one pattern, with the methods of a `Factorizer`.
 
     A matching first scales the matrix and puts large entries on its diagonal. Pivots then
     seldom leave the diagonal, so that a symmetric ordering keeps the fill low.
 
-    References
-    ----------
-    J. W. Demmel, S. C. Eisenstat, J. R. Gilbert, X. S. Li and J. W. H. Liu, A supernodal
-    approach to sparse partial pivoting, SIAM J. Matrix Anal. Appl. 20 (1999).
-
-    Examples
-    --------
-    >>> krylith.solve([[0, 2], [1, 3]], [2, 4], "-ksp preonly -pc lu").x.round(12)
-    array([1., 1.])
+    Demmel, Eisenstat, Gilbert, Li and Liu, SIAM J. Matrix Anal. Appl. 20 (1999).
     """
 
-    ordering = Option("auto", "The fill-reducing ordering, or colamd; auto takes amd or nd.")
-    pivot_threshold = Option(
-        0.01, "A diagonal pivot is at least this share of its column.", minimum=0, maximum=1
-    )
+    is_whole = False
+    moved_rows = 0
 
-    def factor(self, A: CSR) -> Inverse:
-        self.symmetric = A.is_hermitian
-        matching = maximum_product_matching(A)
-        if matching.rank < A.rows:
-            on_diagonal = matched(A, matching.rows).diagonal()
-            raise self._singular(matching.rows[np.argmin(on_diagonal != 0)])
+    def __init__(self, ordering: str, threshold: float, options: Options) -> None:
+        self._ordering, self._threshold, self._options = ordering, threshold, options
+        self._is_analysed = False
+
+    def forecast(self, A: CSR) -> None:
+        return None
+
+    def factor(self, A: CSR) -> _Factors:
+        matching = matched_diagonal(A)
         balanced = scaled(A, matching.row_scale, matching.column_scale)
-        reusable = self._knows_pattern(A)
+        reusable = self._is_analysed
         if reusable:
             by_columns = transpose(balanced, self._rows, self._columns)
             reusable = np.abs(by_columns.diagonal()).min(initial=1) >= STILL_MATCHED
@@ -105,16 +101,18 @@ class LU(DirectSolver):
         matrix.has_canonical_format = True
         if outcome := self._superlu(matrix):
             return _Factors(outcome, self._rows, self._columns, matching)
-        raise self._singular(self._dependent_row(A, matrix, matching))
+        raise ZeroPivot(self._dependent_row(A, matrix, matching))
 
     def _analyse(self, A: CSR, matched_rows: Array) -> None:
-        self._analysed, order = None, np.arange(A.rows, dtype=np.int32)
-        if self.ordering.lower() == "colamd":
+        self._is_analysed, order = False, np.arange(A.rows, dtype=INDEX)
+        if self._ordering.lower() == "colamd":
             self._ordered_by, self._operations = "colamd", float(A.nnz) ** 1.5
             self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
         else:
-            pattern = matched(A, matched_rows)
-            chosen = choose_order(pattern, graph_of(pattern), self.ordering, self.options, SLOWNESS)
+            pattern = permute(A, matched_rows, order)
+            chosen = choose_order(
+                pattern, graph_of(pattern), self._ordering, self._options, SLOWNESS
+            )
             require_memory(
                 2 * chosen.entries * (A.data.itemsize + 2),
                 f"The factors of about {2 * chosen.entries:,} entries",
@@ -125,11 +123,12 @@ class LU(DirectSolver):
             panel = 1 if chosen.operations < SHORT_COLUMN * chosen.entries else 8
             self._settings = {"permc_spec": "NATURAL", "panel_size": panel, "relax": 1}
         self._rows, self._columns = matched_rows[order], order
-        self._analysed = A
+        self.moved_rows = int(np.count_nonzero(self._rows != order))
+        self._is_analysed = True
 
     def _superlu(self, matrix: Any) -> Outcome | None:
         """None if it meets a zero pivot."""
-        call = partial(splu, matrix, diag_pivot_thresh=self.pivot_threshold, **self._settings)
+        call = partial(splu, matrix, diag_pivot_thresh=self._threshold, **self._settings)
         try:
             return interruptibly(call, self._operations + ENTRY_COST * matrix.nnz)
         except (MemoryError, RuntimeError, SystemError) as error:
@@ -140,7 +139,7 @@ class LU(DirectSolver):
                 "Use an iterative method with -pc multilevel_ilu."
             ) from None
 
-    def _dependent_row(self, A: CSR, matrix: Any, matching: Matching) -> int:
+    def _dependent_row(self, A: CSR, matrix: Any, matching: Diagonal) -> int:
         """SuperLU does not say which pivot was zero, so a matrix near this one is factored."""
         shift, outcome = 1e-13, None
         while not outcome:
@@ -153,6 +152,4 @@ class LU(DirectSolver):
         return weakest_row(A, factors)
 
     def describe(self) -> list[str]:
-        if self.factors is None:
-            return []
-        return [f"ordered by {self._ordered_by}, {self.nnz:,} entries", *super().describe()]
+        return [f"ordered by {self._ordered_by}"]

@@ -1,0 +1,63 @@
+"""The analysis of an LU: diagonal blocks, their order, and the kernel that suits their work."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from krylith.core.arrays import INDEX, Array
+from krylith.core.options import Options
+from krylith.mat.csr import CSR
+from krylith.mat.ordering.graph import Graph, graph_of
+from krylith.pc.cost import Forecast, Work
+from krylith.pc.direct.analysis import Prediction, choose_order
+from krylith.pc.direct.lu.diagonal import Diagonal
+from krylith.pc.direct.lu.structure import block_diagonal, grouped, strong_components
+
+#: Blocks are kept apart if they take at least this share of the rows from the largest.
+WORTH_SPLITTING = 0.02
+#: Dense fronts win where a Cholesky of the pattern has more operations than this for each entry,
+FRONTAL_DENSITY = 20
+#: and this many besides, for the time that it takes to set them up.
+FRONTAL_SETUP = 3e5
+
+
+class Plan(NamedTuple):
+    """A[rows[order]][:, order] is block lower triangular, and its blocks have little fill."""
+
+    rows: Array
+    order: Array
+    block_starts: Array
+    #: Of the diagonal blocks of A[rows].
+    graph: Graph
+    prediction: Prediction
+
+
+def make_plan(A: CSR, diagonal: Diagonal, split: bool, ordering: str, options: Options) -> Plan:
+    """Find the blocks if `split` allows it, and order them."""
+    n, rows = A.rows, diagonal.rows
+    if split:
+        blocks, starts = strong_components(A, rows)
+        split = len(starts) > 2 and np.diff(starts).max() <= (1 - WORTH_SPLITTING) * n
+    if not split:
+        blocks, starts = np.zeros(n, INDEX), np.array([0, n], INDEX)
+    pattern = block_diagonal(A, rows, blocks) if split or diagonal.is_matched else A
+    graph = graph_of(pattern) if split or diagonal.graph is None else diagonal.graph
+    prediction = choose_order(pattern, graph, ordering, options, 2)
+    order = grouped(prediction.order, blocks, starts) if split else prediction.order
+    return Plan(rows, order, starts, graph, prediction)
+
+
+def suits_fronts(operations: float | Array, entries: float | Array) -> bool | Array:
+    """Whether the multifrontal kernel is the faster, by the counts of a Cholesky factor."""
+    return operations > FRONTAL_DENSITY * entries + FRONTAL_SETUP
+
+
+def forecast_of(plan: Plan, A: CSR) -> Forecast:
+    """The work that is left once the plan is made."""
+    entries, operations = 2 * plan.prediction.entries, 2 * plan.prediction.operations
+    parts, products = (2, 4) if A.is_complex else (1, 1)
+    if suits_fronts(operations / 2, entries / 2):
+        setup = Work(parts * entries, parts * (A.nnz + 2 * entries), products * operations)
+    else:
+        setup = Work(parts * entries, parts * (A.nnz + 4 * entries + operations / 2))
+    return Forecast(setup, Work(parts * (entries + A.nnz)), entries, exact=True)
