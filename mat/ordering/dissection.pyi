@@ -1,4 +1,6 @@
 from krylith.core.arrays import Array
-from krylith.mat.ordering.graph import Graph
+from krylith.mat.ordering.condensed import Condensed
 
-def dissect(graph: Graph, weights: Array, order: Array, count: int) -> tuple[Array, Array]: ...
+def dissect(
+    graph: Condensed, order: Array, count: int, leaf_size: int, weight: float, thrifty: bool
+) -> tuple[Array, Array]: ...

@@ -1,156 +1,172 @@
-"""The two phases of nested dissection: find the separators, then order what they enclose."""
+"""The recursion of nested dissection: which pieces are divided, how, and on which thread."""
 
 cimport cython
-from libc.string cimport memcpy
+from cpython.object cimport PyObject
+from libc.math cimport INFINITY
 
-from krylith.core.vector cimport int_data
-from krylith.mat.ordering.gains cimport Entry
-from krylith.mat.ordering.hierarchy cimport Hierarchy, Level, label_components
-from krylith.mat.ordering.separator cimport SEPARATOR, Separator, adopt, cost_of, refine, sweep
+from krylith.core.indices cimport Index
+from krylith.core.signals cimport poll_signals
+from krylith.core.tasks cimport run_tasks
+from krylith.core.threads cimport threads_for
+from krylith.core.vector cimport int_data, typed_data
+from krylith.mat.ordering.hierarchy cimport Hierarchy
+from krylith.mat.ordering.separator cimport SEPARATOR, Separator, cost_of
+from krylith.mat.ordering.splitter cimport COARSEST, Splitter
 
 import numpy as np
 
-cdef enum:
-    LEAF = 200              # a piece of no more vertices is left to minimum degree
-    SWEEP_ONLY = 600        # a piece of no more vertices is not worth coarsening
-    COARSEST = 40
-    TRIALS = 3
-    STREAK = 4
+from krylith.core.arrays import INDEX
 
-cdef double NO_COST = 1e300
+cdef enum:
+    GENERATIONS = 96
+    PIECES_PER_THREAD = 8
+    LEAST_FOR_BOTH = 2000   # vertices, for two ways of division to be compared
+    STENCIL = 7             # neighbours: fewer may mean a grid whose diagonals are its best cuts
+
+# The operations that must be at stake, for each edge to be looked at: for a piece to be
+# divided, and for a minimum cut in a band around its separator.
+cdef double DIVISION_COST = 8, BAND_COST = 3000
+
+# Sweeps are cheap, and find the diagonal cuts of grids that coarsening misses; coarsening is
+# better on irregular graphs. Both are tried until one wins clearly.
+cdef enum Method:
+    UNDECIDED
+    SWEEPS
+    LEVELS
+    BOTH
+
+ctypedef struct Piece:
+    Index start, end
+    int generation
+    Method method
+    double boundary         # about the weight of the heaviest separator beside it
 
 
 @cython.final
 cdef class _Dissector:
     cdef Hierarchy hierarchy
-    cdef Separator separator
-    # At the start of a piece: its end, negated for a separator; and its streak, for how many
-    # more generations only sweeps (if positive) or only coarsening (if negative) are tried.
-    cdef int* ends
-    cdef int* streaks
-    cdef int* group_ends
-    cdef int* best_coarse
-    cdef int* best_fine
+    cdef Index* order
+    cdef Index* ends        # at the start of a piece that stays whole, its end
+    cdef Index leaf_size
+    cdef Index grain        # a task goes on to all the descendants of a piece no larger
+    cdef double weight, degree
+    cdef bint thrifty
+    cdef PyObject** splitters
+    cdef Piece* pieces
+    cdef Piece* halves
 
-    def __cinit__(self, Hierarchy hierarchy, ends):
-        cdef Py_ssize_t n = hierarchy.whole.n
-        self.hierarchy, self.ends = hierarchy, int_data(ends)
-        self.streaks, self.group_ends = hierarchy.allocate(n), hierarchy.allocate(n + 3)
-        self.best_coarse, self.best_fine = hierarchy.allocate(n), hierarchy.allocate(n)
-        self.separator.members, self.separator.gain = hierarchy.allocate(n), hierarchy.allocate(n)
-        self.separator.log, self.separator.queue = hierarchy.allocate(2 * n), hierarchy.allocate(n)
-        self.separator.gains.entries = <Entry*>hierarchy.allocate(
-            2 * (n + hierarchy.whole.starts[n])
-        )
+    cdef Method separate(self, Splitter splitter, Method method) except UNDECIDED nogil:
+        """Find a separator, and return the method for the halves."""
+        cdef Separator* s = &splitter.separator
+        cdef bint improved
+        if method == LEVELS or method == BOTH and splitter.regions.n < LEAST_FOR_BOTH:
+            splitter.by_levels()
+            return LEVELS
+        improved = splitter.by_sweeps()
+        if method == UNDECIDED:
+            if s.size and not improved and self.degree < STENCIL:
+                return SWEEPS
+            self.hierarchy.coarsen(COARSEST)
+            splitter.add_levels()
+        if method == SWEEPS or s.size == 0:
+            return SWEEPS if method == SWEEPS else BOTH
+        cdef double swept = cost_of(s.weight)
+        splitter.keep()
+        splitter.by_levels()
+        cdef double ratio = swept / cost_of(s.weight)
+        if ratio < 1:
+            splitter.restore()
+        return SWEEPS if ratio < 0.95 else LEVELS if ratio > 1.1 else BOTH
 
-    cdef double keep_if_better(self, int* kept, double best) noexcept nogil:
-        cdef double cost = cost_of(self.separator.weight)
-        if cost < best:
-            memcpy(kept, self.separator.g.side, self.separator.g.n * sizeof(int))
-        return min(cost, best)
-
-    cdef void restore(self, const int* kept) noexcept nogil:
-        memcpy(self.separator.g.side, kept, self.separator.g.n * sizeof(int))
-        adopt(&self.separator, self.separator.g)
-
-    cdef int separate_by_sweeps(self) except -1 nogil:
-        """Follow the first sweep by others, each from where the last ended; refine the best."""
-        cdef Separator* s = &self.separator
-        cdef double best = NO_COST
-        cdef int turn, turns = 2 if s.g.n > 16 * SWEEP_ONLY else 1
-        for turn in range(turns):
-            best = self.keep_if_better(self.best_fine, best)
-            s.queue[0] = s.queue[s.g.n - 1]
-            sweep(s, s.g, turn + 1 < turns)
-        if best < cost_of(s.weight):
-            self.restore(self.best_fine)
-        return refine(s)
-
-    cdef int separate_by_coarsening(self) except -1 nogil:
-        cdef Separator* s = &self.separator
-        cdef int depth = self.hierarchy.coarsen(COARSEST)
-        cdef Level* g = self.hierarchy.levels + depth
-        cdef double best = NO_COST
-        for _ in range(TRIALS):
-            s.queue[0] = self.hierarchy.random(g.n)
-            sweep(s, g, False)
-            refine(s)
-            best = self.keep_if_better(self.best_coarse, best)
-        self.restore(self.best_coarse)
-        while depth:
-            depth -= 1
-            self.hierarchy.project(depth)
-            adopt(s, self.hierarchy.levels + depth)
-            refine(s)
-        return 0
-
-    cdef int separate(self, int* streak) except -1 nogil:
-        """Sweeps are cheap, and find the diagonal cuts of grids that coarsening misses;
-        coarsening is better on irregular graphs. A clear winner goes on alone for a while."""
-        cdef double swept, coarsened
-        if streak[0] > 0 or self.separator.g.n <= SWEEP_ONLY:
-            streak[0] -= 1
-            return self.separate_by_sweeps()
-        if streak[0] < 0:
-            streak[0] += 1
-            return self.separate_by_coarsening()
-        self.separate_by_sweeps()
-        swept = self.keep_if_better(self.best_fine, NO_COST)
-        self.separate_by_coarsening()
-        coarsened = cost_of(self.separator.weight)
-        if swept < coarsened:
-            self.restore(self.best_fine)
-        # The largest separators make most of the fill, so the first one settles nothing.
-        if self.separator.g.n < 0.75 * self.hierarchy.whole.n:
-            if swept < 1.02 * coarsened:
-                streak[0] = STREAK
-            elif swept > 1.15 * coarsened:
-                streak[0] = -STREAK
-        return 0
-
-    cdef int split(self, int start, int end) except -1 nogil:
-        """Divide a piece into its components, or two sides and a separator, if it can be."""
-        cdef Separator* s = &self.separator
-        cdef Level* g = self.hierarchy.levels
-        cdef int group, groups = 3, streak = self.streaks[start]
-        self.hierarchy.extract(start, end)
-        s.queue[0] = 0
-        cdef bint connected = sweep(s, g, True) == g.n
-        if connected:
-            self.separate(&streak)
-            if s.weight[0] == 0 or s.weight[1] == 0:
-                return False
-        else:
-            groups = label_components(g, NULL, g.side, s.queue)
-        self.hierarchy.regroup(start, groups, self.group_ends)
-        for group in range(groups):
-            end = self.group_ends[group]
-            self.ends[start] = -end if connected and group == SEPARATOR else end
-            self.streaks[start] = streak
-            start = end
+    cdef int divide(self, Splitter splitter, Piece piece, Piece* halves) except -1 nogil:
+        """Returns whether the piece was divided."""
+        cdef Separator* s = &splitter.separator
+        cdef Index first, n = piece.end - piece.start
+        if 4 * <Py_ssize_t>n <= self.leaf_size or piece.generation == GENERATIONS:
+            return False
+        if self.thrifty and self.weight * piece.boundary**3 < DIVISION_COST * self.degree * n:
+            return False
+        if splitter.enter(self.order + piece.start, n) <= self.leaf_size:
+            return False
+        poll_signals()
+        cdef Method method = self.separate(splitter, piece.method)
+        cdef double stake, width = s.weight[SEPARATOR], boundary = piece.boundary
+        if s.size:
+            boundary = width if boundary == INFINITY else max(boundary / 2, width)
+            stake = self.weight * width * (2 * boundary if piece.generation else width) ** 2
+            stake /= BAND_COST * self.degree * s.size
+            if stake > 1 and method != SWEEPS:
+                splitter.thin_out(1 + (stake > 3) + (stake > 30))
+        first = splitter.leave()
+        # A separator that cuts off next to nothing would only deepen the recursion.
+        if min(s.weight[0], s.weight[1]) <= (splitter.regions.total // 16 if s.size else 0):
+            return False
+        halves[0] = Piece(piece.start, piece.start + first, piece.generation + 1, method, boundary)
+        halves[1] = Piece(halves[0].end, piece.end - s.size, piece.generation + 1, method, boundary)
         return True
 
-    cdef int run(self, int count) except -1 nogil:
-        cdef Level* whole = &self.hierarchy.whole
-        cdef int end, start = 0
-        # A vertex that stands for several unknowns makes the leaves larger than they look.
-        cdef int leaf = LEAF // max(1, min(whole.total // max(1, whole.n), 4))
-        self.ends[0], self.streaks[0] = count, 0
-        while start < count:
-            end = self.ends[start]
-            if end - start <= leaf or not self.split(start, end):
-                start = max(end, -end)
+    cdef int descend(self, Splitter splitter, Piece piece, Piece* left_over) except -1 nogil:
+        """Divide a piece, and its halves too unless they may be `left_over` for other tasks."""
+        cdef Piece[2] halves
+        if not self.divide(splitter, piece, halves):
+            self.ends[piece.start] = piece.end
+        elif left_over and piece.end - piece.start > self.grain:
+            left_over[0], left_over[1] = halves[0], halves[1]
+        else:
+            self.descend(splitter, halves[0], NULL)
+            self.descend(splitter, halves[1], NULL)
+        return 0
+
+    cdef int run(self, Index count, int threads) except -1:
+        cdef Index k, open_count = 1
+        splitters = np.array([Splitter(self.hierarchy) for _ in range(threads)])
+        self.splitters = <PyObject**>typed_data(splitters, splitters.dtype)
+        self.grain = count // (PIECES_PER_THREAD * threads) if threads > 1 else count
+        # The open pieces do not overlap, and each has a parent larger than the grain.
+        cdef Py_ssize_t most = 2 * (count // (self.grain + 1) + 1)
+        room = np.empty(3 * most * sizeof(Piece), np.uint8)
+        self.pieces = <Piece*>typed_data(room, room.dtype)
+        self.halves = self.pieces + most
+        self.pieces[0] = Piece(0, count, 0, UNDECIDED, INFINITY)
+        while open_count:
+            for splitter in splitters:
+                (<Splitter>splitter).add_levels()
+            with nogil:
+                run_tasks(_descend, <void*>self, open_count, threads)
+            count, open_count = 2 * open_count, 0
+            for k in range(count):
+                if self.halves[k].end:
+                    self.pieces[open_count] = self.halves[k]
+                    open_count += 1
         return 0
 
 
-def dissect(graph, weights, order, int count):
+cdef int _descend(void* job, Index number, int worker) except -1 nogil:
+    cdef Piece* halves = (<_Dissector>job).halves + 2 * number
+    halves[0].end = halves[1].end = 0
+    return (<_Dissector>job).descend(
+        <Splitter>(<_Dissector>job).splitters[worker], (<_Dissector>job).pieces[number], halves
+    )
+
+
+def dissect(graph, order, Index count, Index leaf_size, double weight, bint thrifty):
     """Rearrange order[:count] in place, with each separator after the pieces that it parts.
 
-    Returns the starts and the ends of the pieces that were left whole.
+    Returns the starts and the ends of the pieces that were left whole: those of at most
+    `leaf_size` rows and, if `thrifty`, those not worth dividing. `weight` is the price of an
+    operation of the factorization. The result does not depend on the number of threads.
     """
-    ends = np.zeros(graph.size + 1, np.int32)
-    cdef _Dissector dissector = _Dissector(Hierarchy(graph, weights, order), ends)
-    with nogil:
-        dissector.run(count)
-    starts = np.flatnonzero(ends > 0)
+    local, ends = np.arange(count, dtype=INDEX), np.zeros(count, INDEX)
+    cdef _Dissector dissector = _Dissector()
+    if count:
+        dissector.hierarchy = Hierarchy(graph, graph.weights, order)
+        with nogil:
+            dissector.hierarchy.extract(0, count)
+        entries = dissector.hierarchy.levels.starts[count]
+        dissector.order, dissector.ends = int_data(local), int_data(ends)
+        dissector.leaf_size, dissector.degree = leaf_size, entries / <double>count
+        dissector.weight, dissector.thrifty = weight, thrifty
+        dissector.run(count, threads_for(entries))
+        order[:count] = order.take(local)
+    starts = np.flatnonzero(ends).astype(INDEX)
     return starts, ends[starts]

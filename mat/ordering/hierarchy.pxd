@@ -22,6 +22,7 @@ ctypedef struct Level:
 cdef class Hierarchy:
     cdef Level whole
     cdef Level levels[MAX_LEVELS]
+    cdef int depth          # of the coarsest level
     cdef int* order
     cdef int* position
     cdef int* scratch       # 3 (n + 1) ints that any method may overwrite

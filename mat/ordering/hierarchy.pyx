@@ -165,6 +165,7 @@ cdef class Hierarchy:
             self._lay_out(depth, count, g.starts[g.n])
             _contract(g, g + 1, leaders, following, following + g.n)
             g += 1
+        self.depth = depth
         return depth
 
     cdef void project(self, int depth) noexcept nogil:

@@ -14,18 +14,31 @@ from krylith.mat.ordering.graph import Elimination, Graph, graph_of
 from krylith.mat.ordering.leaves import eliminate_leaves
 from krylith.mat.ordering.metis import metis_order
 
-
-def eliminate_by_dissection(graph: Condensed) -> Elimination:
-    """The Elimination of krylith's own nested dissection."""
-    dense = np.diff(graph.indptr) > graph.dense
-    order = np.argsort(dense, kind="stable").astype(INDEX)
-    starts, ends = dissect(graph, graph.weights, order, graph.size - int(dense.sum()))
-    return eliminate_leaves(graph, order, starts.astype(INDEX), ends)
+LEAF_SIZE = 200
+#: The price of an operation where the caller asks for the dissection, and so for little fill.
+_ASKED_WEIGHT = 8.0
 
 
-def nd_order(graph: Graph) -> Array:
+def eliminate_by_dissection(
+    graph: Condensed, leaf_size: int = LEAF_SIZE, weight: float | None = None
+) -> Elimination:
+    """The Elimination of krylith's own nested dissection.
+
+    Pieces of up to `leaf_size` rows go to minimum degree. With a `weight`, the time of one
+    operation over that in a real supernodal Cholesky, so do those that are not worth dividing.
+    """
+    degrees = np.diff(graph.indptr)
+    # Dense vertices go last. Isolated ones, which would stall the coarsening, go with them.
+    aside = (degrees > graph.dense) | (degrees == 0)
+    order = np.concatenate([np.flatnonzero(~aside), np.flatnonzero(aside)], dtype=INDEX)
+    count = graph.size - np.count_nonzero(aside)
+    leaves = dissect(graph, order, count, leaf_size, weight or _ASKED_WEIGHT, weight is not None)
+    return eliminate_leaves(graph, order, *leaves)
+
+
+def nd_order(graph: Graph, leaf_size: int = LEAF_SIZE) -> Array:
     """The permutation of krylith's own nested dissection."""
-    return eliminate_by_dissection(Condensed(graph)).order
+    return eliminate_by_dissection(Condensed(graph), leaf_size).order
 
 
 class NestedDissection(Ordering):
@@ -40,14 +53,18 @@ class NestedDissection(Ordering):
 
     backend = Option(
         "auto",
-        "Whose dissection to use; auto is METIS's if pymetis is installed.",
+        "Whose dissection to use; auto is METIS's if pymetis is installed and no leaf size is set.",
         choices=("auto", "builtin", "metis"),
+    )
+    leaf_size = Option(
+        LEAF_SIZE, "The built-in dissection divides no piece of so few rows.", minimum=1
     )
 
     def order(self, A: Mat) -> Array:
         if self.backend == "auto":
-            self.backend = "metis" if find_spec("pymetis") else "builtin"
+            takes_metis = self.leaf_size == LEAF_SIZE and find_spec("pymetis")
+            self.backend = "metis" if takes_metis else "builtin"
         graph = graph_of(A.to_csr())
         if self.backend == "metis":
             return metis_order(graph, interruptible=True)
-        return nd_order(graph)
+        return nd_order(graph, self.leaf_size)

@@ -16,9 +16,16 @@ from krylith.mat.ordering.matching import heavy_matching
 from krylith.mat.ordering.minimum_degree import eliminate_by_degree as amd_order
 from krylith.mat.ordering.nd import eliminate_by_dissection
 
-#: Nested dissection is tried where amd leaves more operations than this for each vertex and
-#: each end of an edge. It then takes about as long as the operations that it tends to save.
-DISSECTION_COST = 12_000
+# The choice weighs a factorization's operations against the scattered updates of amd. A
+# dissection takes three to five times as long as amd, and on a mesh saves half or more.
+#: Operations for each update: past these, nd is tried after amd;
+WORTH_DISSECTING = 350
+#: past these in the estimate for a mesh, nd goes first;
+SURE_TO_DISSECT = 600
+#: and past these after nd, amd is tried all the same, since it then costs next to nothing.
+AMD_IS_FREE = 8000
+#: A graph with fewer entries, or with shorter rows, is not worth an estimate before amd.
+_LEAST_ENTRIES, _LEAST_DEGREE = 200_000, 12
 _KEPT = "_prediction"
 
 
@@ -45,6 +52,10 @@ class Estimate(NamedTuple):
     analysis: float
 
 
+def _amd_updates(graph: Condensed) -> float:
+    return 40 * graph.size + 8 * len(graph.indices)
+
+
 def estimate(A: CSR) -> Estimate:
     """What a factorization will cost, for the price of five to ten products with A.
 
@@ -54,18 +65,12 @@ def estimate(A: CSR) -> Estimate:
     graph = graph_of(A)
     condensed = Condensed(graph)
     entries, operations = estimate_factor(condensed)
-    unfilled = graph.size + len(graph.indices) / 2
-    entries = max(entries, unfilled)
+    entries = max(entries, graph.size + len(graph.indices) / 2)
     operations = max(operations, entries**2 / max(graph.size, 1))
-    work = _ordering_work(condensed)
-    if operations > DISSECTION_COST * (graph.size + len(graph.indices)):
-        work *= 4
-    return Estimate(entries, operations, work + 2 * len(graph.indices))
-
-
-def _ordering_work(graph: Condensed) -> float:
-    """The scattered updates of amd."""
-    return 40 * graph.size + 8 * len(graph.indices)
+    updates = _amd_updates(condensed)
+    if operations > WORTH_DISSECTING * updates:
+        updates *= 5
+    return Estimate(entries, operations, updates + 2 * len(graph.indices))
 
 
 def _is_mirrored(A: CSR) -> bool:
@@ -91,17 +96,30 @@ def predict(A: CSR) -> Prediction:
     return prediction
 
 
+def _is_large_mesh(graph: Graph, condensed: Condensed, weight: float) -> bool:
+    """Whether amd is sure to lose. The estimate is not to be trusted on networks."""
+    return bool(
+        len(graph.indices) > max(_LEAST_ENTRIES, _LEAST_DEGREE * graph.size)
+        and 2 * np.median(graph.degrees[::16]) > graph.degrees.mean()
+        and weight * estimate_factor(condensed)[1] > SURE_TO_DISSECT * _amd_updates(condensed)
+    )
+
+
 def analyse(graph: Graph, weight: float = 1, by_degree: Prediction | None = None) -> Prediction:
     """The amd order, which may be known already; or nd's, where it pays and does better.
 
     `weight` is the time of one predicted operation over that in a real supernodal Cholesky.
     """
-    condensed = Condensed(graph)
-    best = by_degree or Prediction("amd", *amd_order(condensed))
-    if weight * best.operations > DISSECTION_COST * (graph.size + len(graph.indices)):
-        dissected = Prediction("nd", *eliminate_by_dissection(condensed))
-        best = min(best, dissected, key=lambda each: each.operations)
-    return best
+    condensed, dissected = Condensed(graph), None
+    updates = _amd_updates(condensed)
+    if not by_degree and _is_large_mesh(graph, condensed, weight):
+        dissected = Prediction("nd", *eliminate_by_dissection(condensed, weight=weight))
+        if weight * dissected.operations < AMD_IS_FREE * updates:
+            return dissected
+    by_degree = by_degree or Prediction("amd", *amd_order(condensed))
+    if not dissected and weight * by_degree.operations > WORTH_DISSECTING * updates:
+        dissected = Prediction("nd", *eliminate_by_dissection(condensed, weight=weight))
+    return dissected if dissected and dissected.operations < by_degree.operations else by_degree
 
 
 def choose_order(

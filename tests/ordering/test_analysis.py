@@ -8,6 +8,7 @@ from support import random_sparse
 from krylith import gallery
 from krylith.mat.canonical import canonical
 from krylith.mat.ordering.graph import graph_of
+from krylith.pc.direct import analysis
 from krylith.pc.direct.analysis import analyse, choose_order, estimate, predict
 
 
@@ -63,3 +64,10 @@ def test_the_estimate_tells_a_tree_from_an_expander():
 @pytest.mark.parametrize("n", [0, 1, 50])
 def test_the_estimate_of_a_diagonal_matrix_is_exact(n):
     assert estimate(canonical(sparse.csr_array((n, n))))[:2] == (n, n)
+
+
+def test_amd_is_skipped_on_a_large_mesh(monkeypatch):
+    monkeypatch.delattr(analysis, "amd_order")
+    line = gallery.poisson1d(11)
+    A = sparse.kron(sparse.kron(line, line), sparse.kron(line, np.ones((3, 3))), "csr")
+    assert analysed(A).ordering == "nd"

@@ -111,7 +111,7 @@ def test_orderings_know_their_own_tree_and_counts(A):
     graph = graph_of(canonical(A))
     merged = Condensed(graph)
     by_degree = [eliminate_by_degree(merged, exact) for exact in (False, True)]
-    for found in [*by_degree, eliminate_by_dissection(merged)]:
+    for found in [*by_degree, *[eliminate_by_dissection(merged, size, 1e6) for size in (3, 200)]]:
         assert np.array_equal(np.sort(found.order), np.arange(graph.size))
         assert np.array_equal(found[:3], postordered_analysis(graph, found.order))
         assert found.entries == found.counts.sum()
