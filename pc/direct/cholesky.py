@@ -41,50 +41,56 @@ class Cholesky(SymmetricSolver):
     )
     symmetric = True
 
+    def _takes(self, A: CSR) -> bool:
+        return A.symmetry.is_nearly_hermitian
+
     def factor(self, A: CSR) -> Factors:
         symmetry = A.symmetry
-        if not symmetry.is_nearly_hermitian:
+        if not self._takes(A):
             cure = "ldlt" if symmetry.is_nearly_symmetric else "lu"
             raise self._asymmetric(A, True, f"-{self.prefix}pc {cure}")
-        order = self._structure(A).order
-        diagonal = np.abs(A.diagonal()).take(order)
-        pivots = self.null_pivot * diagonal
-        try:
-            factors, done = self._eliminate(A, pivots), A.rows
-        except ZeroPivot as failure:
-            done = int(np.argmax(order == failure.row))
-        if not (self.null_pivot or pivots[:done].all()):
-            done = int(np.argmin(pivots != 0))
-        if done < A.rows:
-            raise self._not_definite(order[done], pivots[done], diagonal[done])
-        sound = (pivots > SUSPICIOUS_PIVOT * diagonal).all()
-        self._may_be_singular = not (self.null_pivot or sound)
+        if not self._knows_pattern(A):
+            self._analyse(A, A) if self.variant == "supernodal" else self._find_columns(A)
+        diagonal = np.abs(A.diagonal())
+        factors = self._by_rows(A) or self._eliminate(A, diagonal)
+        shrinkage = (factors.reciprocals.real * diagonal.take(factors.rows)).max(initial=0)
+        self._may_be_singular = not (self.null_pivot or shrinkage * SUSPICIOUS_PIVOT < 1)
         self._may_grow = symmetry.hermitian_defect > EXACT_SYMMETRY
         return factors
 
-    def _structure(self, A: CSR) -> Supernodes:
-        """The structure of the factor, which is kept while the pattern stays the same."""
-        if self._knows_pattern(A):
-            return self._tree
-        if self.variant == "supernodal":
-            self._analyse(A, A)
-            self._tree: Supernodes = self._fronts.tree
-            return self._tree
+    def _find_columns(self, A: CSR) -> None:
         graph, chosen = self._predict(A, COLUMN_SLOWNESS)
         size = chosen.entries * (A.data.itemsize + 4)
         require_memory(size, f"The factor of {chosen.entries:,} entries", self._memory_cure)
-        self._tree = Supernodes(chosen.order, chosen.parents, chosen.counts, False)
-        self._tree.find_rows(graph)
-        self._analysed = A
-        return self._tree
+        columns = Supernodes(chosen.order, chosen.parents, chosen.counts, False)
+        columns.find_rows(graph)
+        self._single_columns, self._prediction, self._analysed = columns, chosen, A
 
-    def _eliminate(self, A: CSR, pivots: Array) -> Factors:
-        if self.variant == "supernodal":
-            return self._fronts.cholesky(A, pivots)
-        lower, done = factor_by_columns(A, self._tree, pivots, self.variant == "left")
+    def _by_rows(self, A: CSR) -> Factors | None:
+        """For a very sparse factor. What is wrong with a matrix is left for the fronts to say."""
+        if self.variant != "supernodal" or self.null_pivot:
+            return None
+        factors = self._kernels.by_rows(A, None, True, np.inf)
+        return factors if factors and (factors.reciprocals.real > 0).all() else None
+
+    def _eliminate(self, A: CSR, diagonal: Array) -> Factors:
+        supernodal = self.variant == "supernodal"
+        tree = self._kernels.fronts.tree if supernodal else self._single_columns
+        order, done = tree.order, A.rows
+        pivots = self.null_pivot * diagonal.take(order) if self.null_pivot else np.zeros(A.rows)
+        if supernodal:
+            try:
+                factors = self._kernels.fronts.cholesky(A, pivots)
+            except ZeroPivot as failure:
+                done = int(np.argmax(order == failure.row))
+        else:
+            lower, done = factor_by_columns(A, tree, pivots, self.variant == "left")
+            factors = Factors.definite(lower, order, pivots)
+        if not (self.null_pivot or pivots[:done].all()):
+            done = int(np.argmin(pivots != 0))
         if done < A.rows:
-            raise ZeroPivot(self._tree.order[done])
-        return Factors.definite(lower, self._tree.order, pivots)
+            raise self._not_definite(order[done], pivots[done], diagonal[order[done]])
+        return factors
 
     def _not_definite(self, row: int, pivot: float, diagonal: float) -> FactorizationError:
         message = (

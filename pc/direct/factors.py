@@ -56,7 +56,7 @@ class Factors(Substitution):
         diagonal = self.reciprocals
         if self.couplings is None:
             return diagonal, diagonal[:0], diagonal[:0]
-        pairs, under = self._pairs()
+        pairs, under = self.pairs()
         over = under.conj() if self.hermitian else under
         determinants = diagonal[pairs] * diagonal[pairs + 1] - under * over
         return np.delete(diagonal, np.r_[pairs, pairs + 1]), determinants, diagonal[pairs]
@@ -101,7 +101,7 @@ class Factors(Substitution):
             null[1:] &= self.couplings[:-1] == 0
         return self.rows[null]
 
-    def _pairs(self) -> tuple[Array, Array]:
+    def pairs(self) -> tuple[Array, Array]:
         """Where the 2 x 2 blocks of the inverse of D begin, and their lower corners."""
         couplings = self.reciprocals[:0] if self.couplings is None else self.couplings
         pairs = np.flatnonzero(couplings)
@@ -109,7 +109,7 @@ class Factors(Substitution):
 
     def _middle(self) -> Any:
         """D of the scaled matrix."""
-        inverse, (pairs, under) = self.reciprocals, self._pairs()
+        inverse, (pairs, under) = self.reciprocals, self.pairs()
         over, determinants = under.conj() if self.hermitian else under, self._blocks()[1]
         diagonal = np.divide(1, inverse, np.zeros_like(inverse), where=inverse != 0)
         diagonal[pairs] = inverse[pairs + 1] / determinants
@@ -144,14 +144,14 @@ class Factors(Substitution):
             rows[starts[:-1]] = self.size
             if self.size:
                 parents = np.minimum(parents, np.minimum.reduceat(rows, starts[:-1]))
-        pairs = self._pairs()[0]
+        pairs = self.pairs()[0]
         parents[pairs + 1] = np.minimum(parents[pairs], parents[pairs + 1])
         parents[pairs] = pairs + 1
         return np.where(parents < self.size, parents, -1)
 
     def sample(self, Z: Array) -> Array:
         """G Z, where G Gᴴ is the inverse of the positive definite A. Z is a vector or columns."""
-        inverse, (pairs, under) = self.reciprocals.real, self._pairs()
+        inverse, (pairs, under) = self.reciprocals.real, self.pairs()
         # Cholesky's factor of the inverse of D has the diagonal `roots`, and `under` under it.
         roots = np.sqrt(inverse)
         under = under / roots[pairs]

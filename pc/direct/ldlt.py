@@ -70,16 +70,18 @@ class LDLT(SymmetricSolver):
     def inertia(self) -> Inertia | None:
         return self._signed_inertia or super().inertia
 
+    def _takes(self, A: CSR) -> bool:
+        return A.symmetry.is_nearly_hermitian or A.symmetry.is_nearly_symmetric
+
     def factor(self, A: CSR) -> Factors:
         symmetry = A.symmetry
-        self.symmetric = hermitian = symmetry.is_hermitian or (
-            symmetry.is_nearly_hermitian and symmetry.hermitian_defect <= symmetry.symmetric_defect
+        self.symmetric = hermitian = (
+            symmetry.is_hermitian or symmetry.hermitian_defect <= symmetry.symmetric_defect
         )
-        if not (hermitian or symmetry.is_nearly_symmetric):
-            nearer = symmetry.hermitian_defect < symmetry.symmetric_defect
-            raise self._asymmetric(A, nearer, f"-{self.prefix}pc lu")
+        if not self._takes(A):
+            raise self._asymmetric(A, hermitian, f"-{self.prefix}pc lu")
         if not self._knows_pattern(A):
-            self._scale = None
+            self._scale, self._is_paired = None, False
             self._analyse(A, A)
         try:
             factors = self._by_quick_scale(A) or self._by_matching(A)
@@ -92,46 +94,49 @@ class LDLT(SymmetricSolver):
 
     def _by_quick_scale(self, A: CSR) -> Factors | None:
         """None if delays pile up, or if a better scale might give better pivots."""
+        scale, self._piled_up = self._quick_scale(A), False
         try:
-            if self._scale is None:
-                sizes = np.abs(A.diagonal())
-                is_full = sizes.all()
-                scale, overruled = scale_by_diagonal(A, sizes)
-                # A diagonal that leads every row is as good as any matching.
-                self._doubtful = 0 if is_full and not overruled else SUSPICIOUS_PIVOT
-                if not overruled:
-                    return self._unless_doubtful(self._eliminate(A, scale))
-            start = np.ones(A.rows) if self._scale is None else self._scale
-            self._scale = scale_by_sweeps(A, start)
-            return self._unless_doubtful(self._eliminate(A, self._scale))
+            factors = self._eliminate(A, scale)
         except ZeroPivot:
             if self._doubtful:
                 return None
             raise
+        self._piled_up = factors is None
+        return factors if factors and self._weakest > self._doubtful else None
 
-    def _unless_doubtful(self, factors: Factors | None) -> Factors | None:
-        return factors if factors is not None and self._weakest > self._doubtful else None
+    def _quick_scale(self, A: CSR) -> Array:
+        if self._scale is None:
+            sizes = np.abs(A.diagonal())
+            is_full = sizes.all()
+            scale, overruled = scale_by_diagonal(A, sizes)
+            # A diagonal that leads every row is as good as any matching.
+            self._doubtful = 0 if is_full and not overruled else SUSPICIOUS_PIVOT
+            if not overruled:
+                return scale
+        self._scale = scale_by_sweeps(A, np.ones(A.rows) if self._scale is None else self._scale)
+        return self._scale
 
     def _by_matching(self, A: CSR) -> Factors:
         matching = maximum_product_matching(A)
         self._scale = scale = np.sqrt(matching.row_scale) * np.sqrt(matching.column_scale)
-        factors = self._eliminate(A, scale)
-        if factors is None:
+        # No scaling cures the delays from zeros on the diagonal, unless they are few.
+        zeros = A.rows - np.count_nonzero(A.diagonal())
+        hopeless = self._piled_up and not self._is_paired and zeros > A.rows / 10
+        if hopeless or (factors := self._eliminate(A, scale)) is None:
             self._analyse(A, self._paired(A, matching.rows, scale))
-            factors = self._eliminate(A, scale, bounded=False)
-        assert factors is not None
+            self._is_paired, factors = True, self._eliminate(A, scale, bounded=False)
+        assert factors
         self._doubtful = min(SUSPICIOUS_PIVOT, self._weakest / 100)
         return factors
 
     def _eliminate(self, A: CSR, scale: Array, bounded: bool = True) -> Factors | None:
         """None if delays pile up."""
-        budget = DELAY_BUDGET * self._operations + FREE_OPERATIONS if bounded else np.inf
-        limits = self.pivot_threshold, self.null_pivot, budget
-        factors = self._fronts.ldlt(A, scale, self.symmetric, *limits)
-        if factors is not None:
-            if not (self.null_pivot or factors.reciprocals.all()) and len(
-                rows := factors.null_rows()
-            ):
+        budget = DELAY_BUDGET * self._prediction.operations + FREE_OPERATIONS
+        limits = self.pivot_threshold, self.null_pivot, budget if bounded else np.inf
+        factors = self._kernels.ldlt(A, scale, self.symmetric, *limits)
+        if factors:
+            has_zeros = not (self.null_pivot or factors.reciprocals.all())
+            if has_zeros and len(rows := factors.null_rows()):
                 raise ZeroPivot(rows[0])
             self._weakest = factors.weakest_pivot
         return factors
@@ -151,6 +156,6 @@ class LDLT(SymmetricSolver):
     def describe(self) -> list[str]:
         if self.factors is None:
             return []
-        pairs = 0 if self.factors.couplings is None else np.count_nonzero(self.factors.couplings)
+        pairs = len(self.factors.pairs()[0])
         lines = [*super().describe(), f"{pairs:,} 2 x 2 pivots, {self.factors.delays:,} delays"]
         return lines + ["made positive definite for the method"] * bool(self._signed_inertia)

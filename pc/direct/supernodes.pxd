@@ -5,10 +5,10 @@ from krylith.core.indices cimport Index, Offset
 
 # The structure of a Cholesky factor, numbered as the factor is. Supernode s has the columns
 # first[s] <= j < first[s + 1], and under them the sorted rows[starts[s]:starts[s + 1]].
-# The supernodes are in postorder of their tree.
+# The supernodes are in postorder of their tree. One without columns only sums its children.
 @cython.final
 cdef class Supernodes:
-    cdef readonly Index count, tallest
+    cdef readonly Index count
     cdef readonly object order              # the caller's number of each column
     cdef readonly object parents            # the array of `parent`
     cdef readonly Offset entries            # of the factor, with the diagonal and padding
@@ -27,6 +27,4 @@ cdef class Supernodes:
     cdef list arrays
 
     cdef Index* _indices(self, Py_ssize_t size) except NULL
-    cdef void _link(
-        self, const Index* parents, const Index* counts, Index* tops, Index n
-    ) noexcept nogil
+    cdef int _link(self, object shapes) except -1

@@ -3,7 +3,6 @@ from krylith.mat.ordering.graph import Graph
 
 class Supernodes:
     count: int
-    tallest: int
     order: Array
     entries: int
     row_count: int

@@ -9,6 +9,14 @@ import numpy as np
 
 from krylith.core.arrays import INDEX, OFFSET
 
+cdef enum:
+    # The squares that wait for one front may be this many times its size, or fit in the cache.
+    GATHERED = 16
+    CACHED = 65536
+
+ctypedef struct Shape:
+    Index parent, width, below
+
 
 cdef inline bint _worth_merging(double zeros, double height, double shared) noexcept nogil:
     # In nanoseconds, roughly. Each zero is stored, solved with and multiplied; a separate
@@ -66,6 +74,68 @@ cdef inline void _merge(
         widths[child], zeros[j] = 0, total
 
 
+cdef object _condense(const Index* parents, const Index* counts, Index* tops, Index n):
+    """The parent, width and rows below of each supernode. Each of `tops` becomes its supernode."""
+    cdef Index j, s = 0
+    for j in range(n):
+        s += tops[j] == j
+    shapes = np.zeros((s, 3), INDEX)
+    cdef Shape* shape = <Shape*>int_data(shapes)
+    for j in range(n - 1, -1, -1):
+        if tops[j] == j:
+            s -= 1
+            tops[j] = s
+            shape[s] = Shape(tops[parents[j]] if parents[j] >= 0 else -1, 0, counts[j] - 1)
+        else:
+            tops[j] = tops[tops[j]]
+        shape[tops[j]].width += 1
+    return shapes
+
+
+cdef inline double _load_limit(Shape shape) noexcept nogil:
+    cdef double height = shape.width + shape.below
+    return max(GATHERED * height * height, <double>CACHED)
+
+
+cdef object _gather(object shapes):
+    """Put fronts without pivots between a parent and its children, where those are a crowd.
+
+    The squares of all children wait until their parent's turn. Under a dense border they would
+    outweigh the factor many times, so each new front sums a few of them.
+    """
+    cdef const Shape* shape = <Shape*>int_data(shapes)
+    cdef Index s, parent, made = 0, count = len(shapes)
+    cdef bint crowded = False
+    loads = np.zeros((count, 2))
+    cdef double* load = double_data(loads)      # of all children, and of the open group
+    for s in range(count):
+        if shape[s].parent >= 0:
+            load[2 * shape[s].parent] += <double>shape[s].below * shape[s].below
+        load[2 * s] = load[2 * s + 1] = load[2 * s] * (load[2 * s] > 2 * _load_limit(shape[s]))
+        crowded |= load[2 * s] > 0
+    if not crowded:
+        return shapes
+    # From the root down, and so backwards.
+    backwards, numbers = np.empty((2 * <Offset>count, 3), INDEX), np.empty((count, 2), INDEX)
+    cdef Shape* new = <Shape*>int_data(backwards)
+    cdef Index* number = int_data(numbers)      # of each front, and of its open group
+    for s in range(count - 1, -1, -1):
+        parent = shape[s].parent
+        if parent >= 0 and load[2 * parent]:
+            if load[2 * parent + 1] >= _load_limit(shape[parent]):
+                new[made] = Shape(number[2 * parent], 0, shape[parent].width + shape[parent].below)
+                number[2 * parent + 1], load[2 * parent + 1], made = made, 0, made + 1
+            load[2 * parent + 1] += <double>shape[s].below * shape[s].below
+        new[made] = Shape(
+            number[2 * parent + 1] if parent >= 0 else -1, shape[s].width, shape[s].below
+        )
+        number[2 * s] = number[2 * s + 1] = made
+        made += 1
+    for s in range(made):
+        new[s].parent = made - 1 - new[s].parent if new[s].parent >= 0 else -1
+    return _gather(backwards[:made][::-1].copy())
+
+
 @cython.final
 cdef class Supernodes:
     """From an order that is a postorder of its elimination tree, and its column counts.
@@ -75,7 +145,7 @@ cdef class Supernodes:
     """
 
     def __cinit__(self, order, tree, column_counts, bint merge):
-        cdef Index j, n = len(order)
+        cdef Index j, s, n = len(order)
         cdef const Index* parents = int_data(tree)
         cdef const Index* counts = int_data(column_counts)
         cdef const Index* given = int_data(order)
@@ -86,59 +156,53 @@ cdef class Supernodes:
         last_columns, padding = np.arange(n, dtype=INDEX), np.empty(n)
         cdef Index* tops = int_data(last_columns)
         cdef double* zeros = double_data(padding)
-        with nogil:
-            if merge:
+        if merge:
+            with nogil:
                 _amalgamate(n, parents, counts, tops, self.owner, zeros)
-            for j in range(n):
-                self.count += tops[j] == j
-        cdef Offset width, below, room = self.count + 2
-        self.first = self._indices(5 * room)
-        self.parent, self.child = self.first + room, self.first + 2 * room
-        self.sibling, self.depth = self.first + 3 * room, self.first + 4 * room
-        self.parents = self.arrays[len(self.arrays) - 1][room:room + self.count]
-        starts = np.zeros(room, OFFSET)
-        self.arrays.append(starts)
-        self.starts = long_data(starts)
+        shapes = _condense(parents, counts, tops, n)
+        self._link(_gather(shapes) if merge else shapes)
+        # Each supernode's columns keep their order.
+        places = np.empty(len(shapes), INDEX)
+        cdef Index* place = int_data(places)
         with nogil:
-            self._link(parents, counts, tops, n)
-            # `first` is shifted by one, so that filling leaves it in place.
+            for s in range(self.count):
+                if self.first[s] < self.first[s + 1]:
+                    place[0], place = self.first[s], place + 1
+                for j in range(self.first[s], self.first[s + 1]):
+                    self.owner[j] = s
+        place = int_data(places)
+        with nogil:
             for j in range(n):
-                original[self.first[tops[j] + 1]] = given[j]
-                self.owner[self.first[tops[j] + 1]] = tops[j]
-                self.position[given[j]] = self.first[tops[j] + 1]
-                self.first[tops[j] + 1] += 1
-            for j in range(self.count):
-                width = self.first[j + 1] - self.first[j]
-                below = self.starts[j + 1] - self.starts[j]
-                self.entries += width * (width + 1) // 2 + width * below
-                self.tallest = max(self.tallest, width + below)
-                self.cost += _cost(width, below)
-        self.row_count = self.starts[self.count]
+                original[place[tops[j]]], self.position[given[j]] = given[j], place[tops[j]]
+                place[tops[j]] += 1
 
     cdef Index* _indices(self, Py_ssize_t size) except NULL:
-        array = np.zeros(size + 1, INDEX)
+        array = np.empty(size + 1, INDEX)
         self.arrays.append(array)
         return int_data(array)
 
-    cdef void _link(
-        self, const Index* parents, const Index* counts, Index* tops, Index n
-    ) noexcept nogil:
-        """Build the tree of supernodes, and replace each of `tops` by its supernode."""
-        cdef Index j, s = self.count
-        for j in range(n - 1, -1, -1):
-            if tops[j] == j:
-                s -= 1
-                tops[j], self.child[s], self.starts[s + 1] = s, -1, counts[j] - 1
-                self.parent[s] = tops[parents[j]] if parents[j] >= 0 else -1
-                self.depth[s] = self.depth[self.parent[s]] + 1 if parents[j] >= 0 else 0
-            else:
-                tops[j] = tops[tops[j]]
-            self.first[tops[j] + 2] += 1
-        for s in range(self.count):
-            self.first[s + 2] += self.first[s + 1]
-            self.starts[s + 1] += self.starts[s]
+    cdef int _link(self, object shapes) except -1:
+        cdef const Shape* shape = <Shape*>int_data(shapes)
+        cdef Index s, count = len(shapes)
+        cdef Offset width, below
+        self.count, self.parents, starts = count, shapes[:, 0].copy(), np.empty(count + 1, OFFSET)
+        self.arrays.append(starts)
+        self.parent, self.starts = int_data(self.parents), long_data(starts)
+        self.first, self.depth = self._indices(count), self._indices(count)
+        self.child, self.sibling = self._indices(count), self._indices(count)
+        self.first[0] = self.starts[0] = 0
+        for s in range(count - 1, -1, -1):
+            self.child[s] = -1
+            self.depth[s] = self.depth[self.parent[s]] + 1 if self.parent[s] >= 0 else 0
+        for s in range(count):
+            width, below = shape[s].width, shape[s].below
+            self.first[s + 1], self.starts[s + 1] = self.first[s] + width, self.starts[s] + below
             if self.parent[s] >= 0:
                 self.sibling[s], self.child[self.parent[s]] = self.child[self.parent[s]], s
+            self.entries += width * (width + 1) // 2 + width * below
+            self.cost += _cost(width, below)
+        self.row_count = self.starts[count]
+        return 0
 
     def costs(self):
         """The time of each front, in nanoseconds or so."""
@@ -178,7 +242,7 @@ cdef class Supernodes:
         self.rows = int_data(rows)
         cdef Index* length = int_data(filled)
         cdef Index* mark = int_data(marks)
-        cdef Index i, k, s
+        cdef Index i, k, s, parent, width
         with nogil:
             for i in range(self.first[self.count]):
                 if i % 256 == 0:
@@ -190,3 +254,15 @@ cdef class Supernodes:
                         length[s] += 1
                         mark[s] = i
                         s = self.parent[s]
+                        while self.first[s] == self.first[s + 1]:
+                            s = self.parent[s]
+            # A front without pivots has all the rows of its parent.
+            for s in range(self.count - 1, -1, -1):
+                if self.first[s] == self.first[s + 1]:
+                    parent = self.parent[s]
+                    width = self.first[parent + 1] - self.first[parent]
+                    for k in range(self.starts[s + 1] - self.starts[s]):
+                        self.rows[self.starts[s] + k] = (
+                            self.first[parent] + k if k < width
+                            else self.rows[self.starts[parent] + k - width]
+                        )

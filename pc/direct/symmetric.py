@@ -5,12 +5,14 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
 from krylith.core.option import Option
+from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.ordering.graph import Graph, graph_of
+from krylith.pc.cost import Forecast
 from krylith.pc.direct.analysis import Prediction, choose_order
 from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.factors import Inertia
-from krylith.pc.direct.fronts import Fronts
+from krylith.pc.direct.kernels import SymmetricKernels, forecast_of
 
 
 class SymmetricSolver(DirectSolver):
@@ -48,17 +50,35 @@ class SymmetricSolver(DirectSolver):
         reorder = "" if self.ordering in ("auto", "nd") else f"-{self.prefix}pc_ordering nd, or "
         return f"Use {reorder}an iterative method with -pc amg, -pc icc or -pc multilevel_ilu."
 
+    def _takes(self, A: CSR) -> bool:
+        """Whether one triangle stands for A."""
+        raise NotImplementedError
+
     def _predict(self, pattern: CSR, weight: float = 1) -> tuple[Graph, Prediction]:
-        self._analysed, graph = None, graph_of(pattern)
-        chosen = choose_order(pattern, graph, self.ordering, self.options, weight)
-        self._ordered_by, self._operations = chosen.ordering, chosen.operations
-        self.predicted_nnz = chosen.entries
-        return graph, chosen
+        """The order, which a forecast may have found already."""
+        if foreseen := pattern.findings.pop(("symmetric order", self.ordering, weight), None):
+            return foreseen
+        graph = graph_of(pattern)
+        return graph, choose_order(pattern, graph, self.ordering, self.options, weight)
+
+    def forecast(self, A: Mat) -> Forecast | None:
+        """It finds the order, which the set-up of either solver then takes. None for a matrix
+        that is not symmetric."""
+        matrix = A.to_csr()
+        if not self._takes(matrix):
+            return None
+        foreseen = matrix.findings["symmetric order", self.ordering, 1] = self._predict(matrix)
+        return forecast_of(matrix, foreseen[1], 1 + self._pivoting)
 
     def _analyse(self, A: CSR, cover: CSR) -> None:
-        """Find fronts for A, from a pattern that covers A's."""
-        self._fronts = Fronts(A, *self._predict(cover), None, self._pivoting, self._memory_cure)
-        self._analysed = A
+        """Prepare for A, from a pattern that covers A's."""
+        graph, self._prediction = self._predict(cover)
+        arguments = graph, self._prediction, self._pivoting, self._memory_cure
+        self._kernels, self._analysed = SymmetricKernels(A, *arguments), A
+
+    @property
+    def predicted_nnz(self) -> int:
+        return self._prediction.entries
 
     def _asymmetric(self, A: CSR, conjugated: bool, cure: str) -> FactorizationError:
         entries = A.scipy_view()
@@ -89,8 +109,8 @@ class SymmetricSolver(DirectSolver):
         if self.factors is None:
             return []
         lines = [
-            f"ordered by {self._ordered_by}: {self.predicted_nnz:,} entries and "
-            f"{self._operations:.3g} operations predicted",
+            f"ordered by {self._prediction.ordering}: {self.predicted_nnz:,} entries and "
+            f"{self._prediction.operations:.3g} operations predicted",
             f"{self.nnz:,} entries stored in {self.factors.lower.count:,} supernodes",
         ]
         if inertia := self.inertia:
