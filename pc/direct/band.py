@@ -11,7 +11,7 @@ from krylith.pc.direct.banded import BandSolve
 from krylith.pc.direct.base import EXACT_SYMMETRY
 from krylith.pc.direct.determinant import signed_log_product
 from krylith.pc.direct.narrow import NarrowSolver
-from krylith.pc.direct.singular import EPSILON, magnitudes, weakest_row
+from krylith.pc.direct.singular import EPSILON, weakest_row
 from krylith.pc.direct.weights import row_weights
 
 
@@ -67,7 +67,7 @@ class BandSolver(NarrowSolver):
             if not factors.factor(lower):
                 self._may_grow = A.symmetry.hermitian_defect > EXACT_SYMMETRY
                 return factors
-        weights = row_weights(A, magnitudes(A) @ np.ones(A.rows))[self._order]
+        weights = row_weights(A)[self._order]
         factors, self._may_grow = _BandFactors(entries, self._order, weights), True
         self._require_room(factors.nnz, A)
         if factors.factor(entries):

@@ -94,15 +94,17 @@ class DirectSolver(Refined):
 
     @property
     def det_sign(self) -> complex:
+        self.catch_up()
         sign = self._slogdet[0]
         return complex(sign) if self.is_complex else float(sign.real)
 
     @property
     def logdet(self) -> float:
+        self.catch_up()
         return float(self._slogdet[1])
 
     def describe(self) -> list[str]:
         if self.factors is None:
             return []
-        summary = f"fill {self._fill:.2f}, log-determinant {self.logdet:.10g}"
+        summary = f"fill {self._fill:.2f}, log-determinant {self._slogdet[1]:.10g}"
         return [*self.factors.describe(), summary]

@@ -48,7 +48,7 @@ class Cholesky(SymmetricSolver):
         symmetry = A.symmetry
         if not self._takes(A):
             cure = "ldlt" if symmetry.is_nearly_symmetric else "lu"
-            raise self._asymmetric(A, True, f"-{self.prefix}pc {cure}")
+            raise self._asymmetric(A, f"-{self.prefix}pc {cure}")
         if not self._knows_pattern(A):
             self._analyse(A, A) if self.variant == "supernodal" else self._find_columns(A)
         diagonal = np.abs(A.diagonal())

@@ -31,6 +31,7 @@ cdef void scale_columns(
 cdef double largest_part(const scalar* x, int n) noexcept nogil
 
 # target[rows[i], columns[j]] += source[i, j] for an m by n source and ascending rows.
+# It may read 64 bytes past the source.
 cdef int add_block(
     int m, int n, const scalar* source, int lds, const Index* rows, const Index* columns,
     scalar* target, int ldt, int mode

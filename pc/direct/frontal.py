@@ -16,7 +16,6 @@ from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.factors import Factors
 from krylith.pc.direct.single_front import SingleFront
-from krylith.pc.direct.singular import magnitudes
 from krylith.pc.direct.weights import row_weights
 
 #: Operations for each index under which the order of the pieces is not worth a search.
@@ -149,10 +148,10 @@ class Frontal(DirectSolver):
             f"The factors of {plan.lower + plan.upper:,} entries and their front",
             f"Use -{self.prefix}pc cholesky, ldlt or lu, which fill in less.",
         )
-        row_sums = magnitudes(A) @ np.ones(A.rows)
+        row_sums = A.row_sizes()
         if not row_sums.all():
             raise self._singular(int(np.argmin(row_sums)))
-        front = SingleFront(pieces, plan, row_weights(A, row_sums), self.pivot_threshold)
+        front = SingleFront(pieces, plan, row_weights(A), self.pivot_threshold)
         if front.unpivoted >= 0:
             raise self._singular(front.unpivoted)
         rows, columns = front.lower.renumber(), front.upper.renumber()

@@ -61,14 +61,13 @@ class LDLT(SymmetricSolver):
         self._signed_inertia, self.is_exact = None, True
         super().setup(A)
         if self.symmetric and self.options.demands.positive and self.factors.inertia().negative:
-            self._signed_inertia, self._slogdet = self.inertia, self._slogdet
+            self._signed_inertia, self._slogdet = self._inertia(), self._slogdet
             self.factors.drop_signs()
             self.is_exact = False
             self._use(self.factors)  # Refinement would lead back to the inverse of A.
 
-    @property
-    def inertia(self) -> Inertia | None:
-        return self._signed_inertia or super().inertia
+    def _inertia(self) -> Inertia | None:
+        return self._signed_inertia or super()._inertia()
 
     def _takes(self, A: CSR) -> bool:
         return A.symmetry.is_nearly_hermitian or A.symmetry.is_nearly_symmetric
@@ -79,7 +78,7 @@ class LDLT(SymmetricSolver):
             symmetry.is_hermitian or symmetry.hermitian_defect <= symmetry.symmetric_defect
         )
         if not self._takes(A):
-            raise self._asymmetric(A, hermitian, f"-{self.prefix}pc lu")
+            raise self._asymmetric(A, f"-{self.prefix}pc lu")
         if not self._knows_pattern(A):
             self._scale, self._is_paired = None, False
             self._analyse(A, A)

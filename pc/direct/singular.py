@@ -8,19 +8,11 @@ from krylith.core.arrays import Array
 from krylith.core.noise import random_vector
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.structure import with_values
 from krylith.pc.base import Inverse
 
 EPSILON = float(np.finfo(float).eps)
 #: A solve that magnifies a vector less than this rules singularity out.
 SUSPICIOUS_GROWTH = 1e7
-
-
-def magnitudes(A: Any) -> Mat:
-    """The matrix of the magnitudes of what A stores."""
-    if isinstance(A, CSR):
-        return with_values(A, np.abs(A.data))
-    return A.magnitudes()
 
 
 def pinned(A: Any, basis: Array) -> tuple[Mat, Array]:
@@ -60,7 +52,7 @@ def _heaviest(y: Array, weights: Array) -> int:
 def weakest_row(A: Mat, factors: Inverse) -> int:
     """A dependent row of a singular matrix, from the factors of one very near it."""
     with np.errstate(all="ignore"):
-        weights, x = _right_vector(factors, magnitudes(A) @ np.ones(A.rows))
+        weights, x = _right_vector(factors, A.row_sizes())
         return _heaviest(_left_vector(factors, weights, x / np.abs(x).max()), weights)
 
 
@@ -71,14 +63,13 @@ def dependent_row(A: Mat, factors: Inverse) -> int | None:
     |yᵀ A x| <= eps |y|ᵀ |A| |x|, then to first order a change of each entry by one rounding
     error makes A singular. No scaling of rows or columns alters that test.
     """
-    sizes = magnitudes(A)
-    row_sums = sizes @ np.ones(A.rows)
+    row_sums = A.row_sizes()
     with np.errstate(all="ignore"):
         weights, x = _right_vector(factors, row_sums)
         if np.abs(x).max() * np.sqrt(row_sums.max()) < SUSPICIOUS_GROWTH:
             return None
         x /= np.abs(x).max()
         y = _left_vector(factors, weights, x)
-        if abs((y * (A @ x)).sum()) > EPSILON * (np.abs(y) * (sizes @ np.abs(x))).sum():
+        if abs((y * (A @ x)).sum()) > EPSILON * (np.abs(y) * A.absolute_product(np.abs(x))).sum():
             return None
         return _heaviest(y, weights)

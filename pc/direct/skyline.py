@@ -10,7 +10,6 @@ from krylith.pc.direct.base import EXACT_SYMMETRY
 from krylith.pc.direct.determinant import signed_log_product
 from krylith.pc.direct.envelope import SkylineSolve
 from krylith.pc.direct.narrow import NarrowSolver
-from krylith.pc.direct.singular import magnitudes
 
 #: The backward error that a trial solve must reach, once refined.
 STABLE = 1e-11
@@ -64,7 +63,7 @@ class SkylineSolver(NarrowSolver):
         if not self.steps:
             return
         entries, x = A.to_csr(), np.empty(A.rows, A.dtype)
-        row_sums = magnitudes(entries) @ np.ones(A.rows)
+        row_sums = entries.row_sizes()
         self.apply(np.sqrt(row_sums) * random_vector(A.space), x)
         if self.backward_error <= STABLE:
             return

@@ -80,12 +80,9 @@ class SymmetricSolver(DirectSolver):
     def predicted_nnz(self) -> int:
         return self._prediction.entries
 
-    def _asymmetric(self, A: CSR, conjugated: bool, cure: str) -> FactorizationError:
-        entries = A.scipy_view()
-        gaps = abs(entries - (entries.conj() if conjugated else entries).T).tocoo()
-        at = np.argmax(gaps.data)
-        i, j = gaps.row[at], gaps.col[at]
-        kind = "Hermitian" if conjugated and A.is_complex else "symmetric"
+    def _asymmetric(self, A: CSR, cure: str) -> FactorizationError:
+        entries, (i, j) = A.scipy_view(), sorted(A.symmetry.worst)
+        kind = "Hermitian" if A.is_complex else "symmetric"
         return FactorizationError(
             f"The matrix is not {kind}: in row {i} (counting from 0), A[{i}, {j}] is "
             f"{entries[i, j]:.15g} and A[{j}, {i}] is {entries[j, i]:.15g}. Use {cure}."
@@ -93,6 +90,10 @@ class SymmetricSolver(DirectSolver):
 
     @property
     def inertia(self) -> Inertia | None:
+        self.catch_up()
+        return self._inertia()
+
+    def _inertia(self) -> Inertia | None:
         if not self.symmetric:
             return None
         positive, negative, zero = self.factors.inertia()
@@ -103,6 +104,7 @@ class SymmetricSolver(DirectSolver):
 
     @property
     def null_rows(self) -> Array:
+        self.catch_up()
         return np.sort(self.factors.null_rows())
 
     def describe(self) -> list[str]:
@@ -113,6 +115,6 @@ class SymmetricSolver(DirectSolver):
             f"{self._prediction.operations:.3g} operations predicted",
             f"{self.nnz:,} entries stored in {self.factors.lower.count:,} supernodes",
         ]
-        if inertia := self.inertia:
+        if inertia := self._inertia():
             lines.append("inertia: {:,} positive, {:,} negative, {:,} zero".format(*inertia))
         return lines + super().describe()

@@ -93,13 +93,13 @@ void krylith_add_expanded(int parts, int m, int first, int end, const double *so
         all = _mm_or_si128(all, _mm_shuffle_epi32(all, 0x4e));
         const __mmask8 hit = _mm_cvtsi128_si32(_mm_or_si128(all, _mm_shuffle_epi32(all, 0xb1)));
         count = __builtin_popcount(near);
-        const __mmask8 taken = KRYLITH_FIRST(count * parts);
         const int last = lower && i + count < end ? i + count : end;
         const double *from = source + i * parts + first * lds;
         double *row = target + rows[i] * parts;
         for (int j = first; j < last; j++, from += lds) {
             double *at = row + columns[j] * ldt;
-            const __m512d added = _mm512_maskz_expand_pd(hit, _mm512_maskz_loadu_pd(taken, from));
+            const __m512d added = _mm512_maskz_expand_pd(hit, _mm512_loadu_pd(from));
+            __builtin_prefetch(from + 24);
             _mm512_mask_storeu_pd(at, hit, _mm512_maskz_loadu_pd(hit, at) + added);
         }
     }
