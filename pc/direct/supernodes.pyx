@@ -11,7 +11,7 @@ from krylith.core.arrays import INDEX, OFFSET
 
 cdef enum:
     # The squares that wait for one front may be this many times its size, or fit in the cache.
-    GATHERED = 16
+    GATHERED = 4
     CACHED = 65536
 
 ctypedef struct Shape:

@@ -35,7 +35,7 @@ def test_a_signal_is_taken_while_the_call_still_runs():
     released.set()
 
 
-@pytest.mark.parametrize("pc", ["lu", "band"])
+@pytest.mark.parametrize("pc", ["lu -pc_variant superlu", "band"])
 def test_the_thread_ends_with_the_factors(pc, always_in_background):
     A, before = krylith.gallery.convection2d(8), workers()
     M, b = krylith.preconditioner(A, f"-pc {pc}"), right_hand_side(A)
@@ -50,4 +50,4 @@ def test_the_thread_ends_with_the_factors(pc, always_in_background):
 
 def test_a_failure_in_the_thread_reaches_the_caller(always_in_background):
     with pytest.raises(FactorizationError, match="singular"):
-        krylith.preconditioner(np.ones((3, 3)), "-pc lu")
+        krylith.preconditioner(np.ones((3, 3)), "-pc lu -pc_variant superlu")

@@ -86,7 +86,7 @@ def test_ill_conditioning_is_not_singularity(pc):
     beam, x = line @ line, np.sin(np.linspace(0, np.pi, 3002)[1:-1])  # condition number 1e13
     assert np.allclose(krylith.preconditioner(beam, f"-pc {pc}") @ (beam @ x), x, atol=1e-2)
     free = line - sparse.diags_array(line.sum(axis=1))
-    with pytest.raises(FactorizationError, match="singular|not positive definite"):
+    with pytest.raises(FactorizationError, match=r"singular|not positive definite"):
         krylith.preconditioner(free @ free / 3, f"-pc {pc}")
 
 
