@@ -2,6 +2,8 @@
 
 import re
 import subprocess
+import sys
+from itertools import product
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -15,6 +17,7 @@ EXPECTED = [
     r"\d+ passed",
     r"sweep +One forward sweep.*\s+\[krylith-sweep\]",
     r"-pc sweep: One forward.*\n  -pc_omega",
+    r"-pc ilu0 -pc_ordering rcm",
     r"-sub_pc sweep -sub_pc_omega 1.1",
 ]
 
@@ -34,11 +37,20 @@ assert not missing, f"{printed}\nThe commands did not print {missing}."
 
 import krylith  # noqa: E402
 
-for scale in (1, 1 + 2j):
+BUILT_IN = {
+    "sweep -pc_omega 1.3": "sor -pc_omega 1.3 -pc_sweep forward -pc_precision double",
+    "ilu0 -pc_ordering rcm": "ilu -pc_ordering rcm",
+}
+for scale, pair in product((1, 1 + 2j), BUILT_IN.items()):
     A = scale * krylith.gallery.convection2d(5)
-    ours, theirs = (
-        krylith.preconditioner(A, f"-pc_omega 1.3 -pc {name}") @ A.diagonal()
-        for name in ("sweep", "sor -pc_sweep forward -pc_precision double")
-    )
-    assert abs(ours - theirs).max() < 1e-12, "The manual's sweep is not that of SOR."
+    A = A @ A + 9 * A  # With five points, ILU(0) would change only the diagonal.
+    ours, theirs = (krylith.preconditioner(A, f"-pc {name}") @ A.diagonal() for name in pair)
+    assert abs(ours - theirs).max() < 1e-12, f"The manual's -pc {pair[0]} is not -pc {pair[1]}."
+
+Path("test_ilu0.py").write_text(
+    "from krylith.testing import PreconditionerSuite\n"
+    "class TestILU0(PreconditionerSuite):\n"
+    "    options, has_transpose = '-pc ilu0', True\n"
+)
+subprocess.run([sys.executable, "-m", "pytest", "-q", "test_ilu0.py"], check=True)
 print("The plugins of the manual install, are listed, and run as -sub_pc.")

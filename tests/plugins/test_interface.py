@@ -13,15 +13,15 @@ import pytest
 from krylith.core import interface
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "plugins.md"
-PUBLIC = set(re.findall(r"^\| `krylith\.(\w+\.\w+)` \|", MANUAL.read_text("utf-8"), re.M))
+PUBLIC = set(re.findall(r"^\| `krylith\.(\w+\.[\w.]+)` \|", MANUAL.read_text("utf-8"), re.M))
 #: These compile into the plugin, so that a change in them cannot break one that is built.
-INLINE = {"core.scalars", "core.simd"}
+INLINE = {"core.scalars", "core.simd", "mat.kernels.accumulator"}
 #: For each version, a digest of the declarations that compiled plugins depend on.
-DIGESTS = {1: "c305a97d67662a87"}
+DIGESTS = {1: "c305a97d67662a87", 2: "49c60cd716c9d281"}
 
 
 def declarations(module):
-    package, name = module.split(".")
+    package, name = module.rsplit(".", 1)
     return (files(f"krylith.{package}") / f"{name}.pxd").read_text("utf-8")
 
 
