@@ -13,14 +13,14 @@ from krylith.mat.base import Mat
 from krylith.mat.build import DEFAULT_FORMAT
 from krylith.mat.canonical import MAX_INDEX, canonical, from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.magnitudes import absolute_product
 from krylith.mat.mpi.bridge import OverlappedProduct
 from krylith.mat.mpi.halo import Layout, Transfer
 from krylith.mat.mpi.rows import RowBlock
 from krylith.mat.mpi.split import Border, Split
 from krylith.mat.mpi.team import Team, team_of
 from krylith.mat.standin import StandIn
-from krylith.mat.structure import with_values
-from krylith.mat.symmetry import ROUNDING
+from krylith.mat.structure import entry_rows, measure_symmetry, with_values
 
 
 class _Product(OverlappedProduct):
@@ -113,7 +113,9 @@ class Distributed(_Product):
         self.global_shape = layout.total, layout.total
         self.global_nnz = int(layout.team.sum(split.nnz))
         # Known from the start, so that asking on one rank alone does not wait for the others.
-        self._hermitian = _is_hermitian(block, split.border) if hermitian is None else hermitian
+        self._row_sizes = sizes = block.row_sizes().copy()
+        sizes[split.border.rows] += split.border.matrix.row_sizes()
+        self._hermitian = _is_hermitian(split, sizes) if hermitian is None else hermitian
         local = local_options.create("mat", DEFAULT_FORMAT)
         if local.name == self.name:
             raise OptionError(f"{local.title}: the local part needs a format for one process.")
@@ -143,6 +145,18 @@ class Distributed(_Product):
         diagonal = self.diagonal_block().diagonal()
         self.economize()
         return diagonal
+
+    def absolute_product(self, x: Array | None = None, transposed: bool = False) -> Array:
+        if x is None and not transposed:
+            return self._row_sizes.copy()
+        with self.team.together():
+            x = np.ones(self.rows) if x is None else x
+            border = self._split.border.row_block()
+            border = border.with_values(abs(border.entries.data))
+            remote = (border.transposed() if transposed else border).times(x)
+            product = absolute_product(self.diagonal_block(), x, transposed) + remote
+        self.economize()
+        return product
 
     @property
     def layout(self) -> Layout:
@@ -250,17 +264,19 @@ def _require_indexable(columns: int) -> None:
         raise TooLargeError(f"A has {columns:,} columns; the most is {MAX_INDEX:,}.")
 
 
-def _is_hermitian(block: CSR, border: Border) -> bool:
-    """By the measure of `Symmetry`, for the blocks and then for the border."""
-    team = border.halo.team
-    if not team.all(block.is_hermitian):
-        return False
-    rows = border.row_block()
-    ours, mirrored = rows.entries.scipy_view(), rows.transposed().entries.scipy_view()
+def _is_hermitian(split: Split, sizes: Array) -> bool:
+    """By the measure of `Symmetry`, with the 1-norms `sizes` of the whole rows."""
+    block, team = split.block(), split.row_layout.team
+    rounding, own_sizes = team.each(block.rounding).max(), block.row_sizes()
     with np.errstate(all="ignore"):
-        excess = abs(ours - mirrored) - ROUNDING * abs(ours).maximum(abs(mirrored))
-        if team.all(not (excess.data > 0).any()):
-            return True
-        doubtful, roots = rows.holding(excess), np.sqrt(np.abs(block.diagonal()))
-        bounds = doubtful.with_values(np.full(doubtful.entries.nnz, ROUNDING)).scaled(roots, roots)
-        return team.all((doubtful.entries.data <= bounds.entries.data).all())
+        if team.all(block.is_hermitian):
+            rows = split.border.row_block()
+        else:
+            # The block's own measure is stricter than that of the whole, by at most this factor.
+            slack = (sizes / own_sizes)[sizes > own_sizes].max(initial=1)
+            if not team.all(measure_symmetry(block, rounding * slack) is not None):
+                return False
+            rows = split.row_block()
+        gaps = rows.holding(abs(rows.view - rows.transposed().view))
+        smaller = np.minimum(sizes[entry_rows(gaps.entries.indptr)], gaps.at_columns(sizes))
+        return team.all((gaps.entries.data <= rounding * smaller).all())

@@ -65,6 +65,7 @@ class Split:
     def __init__(self, rows: RowBlock, spent: tuple[Array, Array] | None = None) -> None:
         A, layout = rows.entries, rows.column_layout
         self.row_layout, self.column_layout, self.nnz = rows.row_layout, layout, A.nnz
+        self._rounding = A.rounding
         self.border = Border(replace(rows, entries=rows.off_diagonal_block()))
         self._outside = outside = rows.outside
         indptr, given = A.indptr - self.border.starts(), A.data
@@ -83,7 +84,8 @@ class Split:
         if self._arrays is None:
             assert self._make
             self._arrays = self._make()
-        return CSR.wrap(*self._arrays, (self.row_layout.size, self.column_layout.size))
+        shape = self.row_layout.size, self.column_layout.size
+        return CSR.wrap(*self._arrays, shape, self._rounding)
 
     def rebuild_from(self, source: Callable[[], CSR]) -> None:
         """Let go of the given rows, since the block can be had from `source`."""
