@@ -1,35 +1,41 @@
 """Block preconditioners with a solver for each field."""
 
+from dataclasses import replace
+from typing import Any
+
 from krylith.core.arrays import Array
 from krylith.core.errors import InputError, OptionError, OptionWarning
 from krylith.core.option import Option
 from krylith.core.options import Options
 from krylith.core.warn import warn
+from krylith.mat.algebra import Share, offers_entries, share_of
 from krylith.mat.base import Mat
-from krylith.mat.canonical import from_scipy
-from krylith.mat.csr import CSR
-from krylith.mat.nullspace import pinned, supported_on
-from krylith.pc.block.field_solvers import FieldSolvers, inner_options
-from krylith.pc.block.fields import (
-    Fields,
-    given_fields,
-    interlaced_fields,
+from krylith.mat.nullspace import supported_on
+from krylith.pc.block.field import Field, Nature
+from krylith.pc.block.point_block import matrix_block_size
+from krylith.pc.block.schur import Blocks, is_zero, sign_of, solves_exactly
+from krylith.pc.block.schur_solver import FITTED, SchurSolver
+from krylith.pc.block.splits import (
+    Split,
+    given_split,
+    interlaced_split,
     is_saddle_point,
     read_groups,
-    saddle_point_fields,
+    saddle_point_split,
 )
-from krylith.pc.block.schur import Blocks
-from krylith.pc.block.schur_solver import SchurSolver
 from krylith.pc.composition.blame import Blame
 from krylith.pc.composition.block_solves import Additive, Multiplicative
 from krylith.pc.composition.circuit import Signal, circuit
-from krylith.pc.forwarding import Forwarding
+from krylith.pc.composition.inner import Composed, InnerSolvers
+from krylith.pc.solver_base import SolverBase
 
+#: Up to so many rows, forming S costs less than the iterations that convection would.
+_FEW_CONSTRAINTS = 600
 _SCHUR_OPTIONS = frozenset({"schur_fact_type", "schur_precondition", "schur_scale"})
 
 
-class FieldSplit(Forwarding):
-    """A solver for each field, by -fieldsplit_0_pc and so on (auto), or a Schur complement.
+class FieldSplit(Composed):
+    """A solver for each field, by -fieldsplit_0_pc and so on, or a Schur complement.
 
     For the matrix [[B, F], [E, C]], the Schur complement is S = C - E inverse(B) F.
     Murphy, Golub and Wathen, SIAM J. Sci. Comput. 21 (2000); Benzi, Golub and Liesen,
@@ -58,14 +64,15 @@ class FieldSplit(Forwarding):
     )
     schur_fact_type = Option(
         "auto",
-        "The block factors to use; auto is full, or diag where MINRES needs definiteness.",
+        "The block factors to use; auto is diag where MINRES needs definiteness, upper for a "
+        "saddle point whose S is left to the default, else full.",
         choices=("auto", "diag", "lower", "upper", "full"),
     )
     schur_precondition = Option(
         "auto",
         "What preconditions S: C - E inverse(diag B) F (selfp), the least-squares commutator "
-        "(lsc), C (a11), S formed (full), its product alone (self), or a matrix; auto is lsc "
-        "where C = 0 and the field has no preconditioner options, else selfp.",
+        "(lsc), C (a11), S formed (full), its product alone (self), or a matrix; auto suits "
+        "the first field, and is selfp where the second has preconditioner options.",
         choices=("auto", "selfp", "lsc", "a11", "full", "self", "user"),
         objects=True,
     )
@@ -78,54 +85,49 @@ class FieldSplit(Forwarding):
         self._groups = read_groups(options)
 
     def setup(self, A: Mat) -> None:
-        self._start(self._find_fields(A.to_csr()))
-        self._factor(A)
+        self._split: Split | None = None
+        super().setup(A)
 
-    def update(self, A: Mat) -> None:
+    def compose(self, A: Mat) -> None:
+        given = self.system_matrix
+        system = given if given and offers_entries(given) else A
+        diagonal, null_basis = system.diagonal(), (given or A).null_basis()
+        self._follow_split(A, diagonal)
+        self._form = self._chosen_variant(diagonal)
+        if self._form == "schur":
+            self._compose_schur(system, A, null_basis)
+        else:
+            self._compose_relaxation(system, A, null_basis)
+
+    def _follow_split(self, A: Mat, diagonal: Array) -> None:
         # Only fields found from the diagonal can move.
-        fields = self._find_fields(A.to_csr()) if self.fields is None else self._fields
-        if not fields.sets.same_as(self.index_sets):
-            self._start(fields)
-        self._factor(A)
+        if self._split is not None and self.fields is not None:
+            return
+        split = self._find_split(A, diagonal)
+        if self._split is None or not A.space.reducer.all(split.sets.same_as(self.index_sets)):
+            self._split, self.index_sets, self.solvers = split, split.sets, InnerSolvers()
+            self._schur: SchurSolver | None = None
 
-    def _find_fields(self, A: CSR) -> Fields:
-        interlaced = self.block_size is not None or bool(self._groups)
+    def _find_split(self, A: Mat, diagonal: Array) -> Split:
+        interlaced, reducer = self.block_size is not None or bool(self._groups), A.space.reducer
         if self.fields is not None and (interlaced or self.detect_saddle_point):
             raise OptionError("The fields are given in two ways. Keep pc_fields alone.")
         if self.fields is not None:
-            return given_fields(self.fields, A.rows)
+            return given_split(self.fields, A.space)
         if interlaced and not self.detect_saddle_point:
-            return interlaced_fields(A.rows, self.block_size, self._groups)
-        # PETSc takes the block size from the matrix.
-        by_diagonal = self.detect_saddle_point or not A.diagonal().all()
-        if not by_diagonal and (found := self.options.find(["mat_block_size"])):
-            size = type(self).block_size.parse(found[1].value, f"-{found[1].name}")
-            return interlaced_fields(A.rows, size, [])
-        return saddle_point_fields(A)
+            return interlaced_split(A.space, self.block_size, self._groups)
+        by_diagonal = self.detect_saddle_point or not reducer.all(diagonal.all())
+        if not by_diagonal and (size := matrix_block_size(self.options)):
+            return interlaced_split(A.space, size, [])
+        return saddle_point_split(diagonal, reducer)
 
-    def _start(self, fields: Fields) -> None:
-        self._fields, self.index_sets, self._solvers = fields, fields.sets, FieldSolvers()
-        self._schur: SchurSolver | None = None
-
-    def _factor(self, A: Mat) -> None:
-        entries, solvers = A.to_csr(), self._solvers.in_use
-        solvers.clear()
-        self._form = self._chosen_variant(entries)
-        if self._form == "schur":
-            self._factor_schur(entries, A.null_basis())
-        else:
-            self._factor_relaxation(entries, A.null_basis())
-        self.children = list(solvers)
-        self.symmetric = self.symmetric and all(solver.symmetric for solver in solvers)
-        self.fixed = all(solver.fixed for solver in solvers)
-        self.nnz += sum(solver.nnz for solver in solvers)
-
-    def _chosen_variant(self, A: CSR) -> str:
-        sets, variant = self.index_sets, self.variant
+    def _chosen_variant(self, diagonal: Array) -> str:
+        sets, variant, reducer = self.index_sets, self.variant, self.space.reducer
         schur_options = sorted(self.given & _SCHUR_OPTIONS)
-        if not A.rows:
+        self._is_saddle = is_saddle_point(diagonal, sets, reducer)
+        if not len(sets):
             return "additive"
-        if variant == "auto" and (schur_options or is_saddle_point(A, sets)):
+        if variant == "auto" and (schur_options or self._is_saddle):
             variant = "schur"
         if variant == "schur" and len(sets) != 2:
             raise InputError(
@@ -139,36 +141,60 @@ class FieldSplit(Forwarding):
             return "symmetric_" * bool(self.options.demands.symmetric) + "multiplicative"
         return variant
 
-    def _factor_relaxation(self, A: CSR, null_basis: Array | None) -> None:
-        sets, blame = self.index_sets, Blame(self.title, "field")
+    def _options_of(self, k: int, defaults: dict[str, Any] | None = None) -> Options:
+        assert self._split is not None
+        return self._split.options(self.options, k, defaults)
+
+    def _field(
+        self, k: int, blocks: tuple[Share, Share], hermitian: bool, null_basis: Array | None
+    ) -> tuple[Field, SolverBase]:
+        """Field k of P and its solver, from the blocks of the system and of P."""
+        of_system, of_P = blocks
+        null = supported_on(null_basis, self.index_sets[k], of_P.total)
+        field = Field(of_P.pinned(null), hermitian)
+        system = None if of_system is of_P else of_system.pinned(null).system()
+        return field, field.solver(self.solvers, self._options_of(k), system)
+
+    def _compose_relaxation(self, A: Mat, P: Mat, null_basis: Array | None) -> None:
+        sets, blame, of_P = self.index_sets, Blame(self.title, "field"), share_of(P)
+        of_system = of_P if A is P else share_of(A)
         for k, rows in enumerate(sets):
-            block = pinned(
-                from_scipy(A.scipy_view()[rows][:, rows]), supported_on(null_basis, rows)
-            )
-            self._solvers.for_matrix(self._fields.options(self.options, k), block)
-        solvers, self.nnz = self._solvers.in_use, 0
+            block = of_P.block(rows, rows)
+            blocks = block if A is P else of_system.block(rows, rows), block
+            self._field(k, blocks, bool(P.is_hermitian), null_basis)
+        solvers, and_back = self.solvers.in_use, self._form == "symmetric_multiplicative"
+        self.symmetric = self._form == "additive" or (and_back and bool(A.is_hermitian))
+
+        def sweep(r: Signal) -> Signal:
+            turns = [*range(len(sets)), *reversed(range(len(sets) - 1 if and_back else 0))]
+            z = r[sets[0]].through(solvers[0]).placed(sets[0], A.rows)
+            for k in turns[1:]:
+                z = z + (r - z.through(A))[sets[k]].through(solvers[k]).placed(sets[k], A.rows)
+            return z
+
         if self._form == "additive":
             # Fields are few and unequal, so the threads are left to their solvers.
-            self.action, self.symmetric = Additive(A, sets, solvers, blame, concurrent=False), True
+            self.action = Additive(A, sets, solvers, blame, concurrent=False)
+        elif A.space.reducer.ranks == 1:
+            self.action = Multiplicative(A.to_csr(), sets, solvers, blame, and_back)
         else:
-            and_back = self._form == "symmetric_multiplicative"
-            self.action = Multiplicative(A, sets, solvers, blame, and_back)
-            self.symmetric = and_back and A.is_hermitian
+            self.action = circuit(A, sweep)
 
-    def _factor_schur(self, A: CSR, null_basis: Array | None) -> None:
+    def _compose_schur(self, A: Mat, P: Mat, null_basis: Array | None) -> None:
         first, second = self.index_sets
-        blocks = Blocks.of(A, first, second)
-        B = pinned(blocks.B, supported_on(null_basis, first))
-        B_solver = upper_solver = self._solvers.for_matrix(self._fields.options(self.options, 0), B)
-        word = self.schur_precondition if isinstance(self.schur_precondition, str) else None
-        options = self._fields.options(self.options, 1, "none" if word == "self" else None)
-        self._schur = S = self._schur_solver(options, blocks, automatic=word == "auto")
-        S.take(blocks, B, B_solver, None if null_basis is None else null_basis[second])
-        kind = self.schur_fact_type
-        if kind == "auto":
-            kind = "diag" if S.sign < 0 and self.options.demands.symmetric else "full"
+        system = blocks = Blocks.of(share_of(A), first, second, bool(A.is_hermitian))
+        if P is not A:
+            blocks = Blocks.of(share_of(P), first, second, bool(P.is_hermitian))
+        B, B_solver = self._field(0, (system.B, blocks.B), blocks.is_hermitian, null_basis)
+        options = self._options_of(1, {"pc": "none"} if self._names("self") else None)
+        self._schur = S = self._schur_solver(options, system, blocks, B, B_solver)
+        if S.automatic and is_zero(blocks.F):
+            hermitian = blocks.is_hermitian and system.is_hermitian
+            blocks = replace(blocks, F=system.F, E=system.E, is_hermitian=hermitian)
+        S.take(system, blocks, B, B_solver, None if null_basis is None else null_basis[second])
+        kind, upper_solver, (F, E) = self._factorization(S, B), B_solver, system.couplings
         if kind == "full" and options.mentions("upper_"):
-            upper_solver = self._solvers.for_matrix(inner_options(options, "upper_"), B)
+            upper_solver = B.solver(self.solvers, options.nested("upper_"), B_solver.A)
         if self.schur_scale == 0:
             raise OptionError(f"-{self.prefix}pc_schur_scale 0 would make the result singular.")
         scale = S.sign * ((self.schur_scale or S.sign) if kind == "diag" else 1)
@@ -177,33 +203,60 @@ class FieldSplit(Forwarding):
             r0, r1 = r[first], r[second]
             z0 = r0.through(B_solver)
             if kind in ("lower", "full"):
-                r1 = r1 - z0.through(blocks.E)
+                r1 = r1 - z0.through(E)
             z1 = scale * r1.through(S.solver)
             if kind == "upper":
-                z0 = (r0 - z1.through(blocks.F)).through(B_solver)
+                z0 = (r0 - z1.through(F)).through(B_solver)
             elif kind == "full":
-                z0 = z0 - z1.through(blocks.F).through(upper_solver)
+                z0 = z0 - z1.through(F).through(upper_solver)
             return z0.placed(first, A.rows) + z1.placed(second, A.rows)
 
         self.action, self.nnz = circuit(A, formula), S.nnz
-        balanced = kind == "full" and blocks.is_hermitian and upper_solver is B_solver
+        balanced = kind == "full" and system.is_hermitian and upper_solver is B_solver
         self.symmetric = kind == "diag" or balanced
         self._form = f"schur, {kind} factorization, S preconditioned by {S.source}"
 
-    def _schur_solver(self, options: Options, blocks: Blocks, automatic: bool) -> SchurSolver:
-        if not automatic:
-            source = self.schur_precondition
-            return self._schur or SchurSolver(options, source, self._solvers, scaled=False)
-        # The iterations with selfp grow like 1/h on Stokes, and with the commutator far less.
+    def _names(self, source: str) -> bool:
+        return isinstance(self.schur_precondition, str) and self.schur_precondition == source
+
+    def _schur_solver(
+        self, options: Options, system: Blocks, blocks: Blocks, B: Field, B_solver: SolverBase
+    ) -> SchurSolver:
+        if not self._names("auto"):
+            return self._schur or SchurSolver(options, self.schur_precondition, self.solvers, False)
         addressed = options.mentions("pc") or options.mentions("mat_schur_complement")
-        commutes = not (addressed or blocks.C.data.any())
-        named = options.chosen("pc") == "lsc" or options.mentions("pc_lsc")
-        source = "lsc" if commutes or named else "selfp"
+        replaces_C = is_zero(system.C) or is_zero(blocks.F)
+        if options.chosen("pc") == "lsc" or options.mentions("pc_lsc") or options.mentions("lsc_"):
+            source = "lsc"
+        elif blocks is not system and replaces_C and not is_zero(blocks.C):
+            source, addressed = "a11", False
+        elif addressed or not self._is_saddle or B.nature == Nature.MASS:
+            source = "selfp"
+        elif B.nature == Nature.DIFFUSION:
+            source = FITTED
+        elif self._can_form(system, B_solver):
+            source = "full"
+        else:
+            source = "lsc" if is_zero(blocks.C) else "selfp"
         if self._schur and self._schur.source == source:
             return self._schur
-        self._solvers.forget(options)
-        return SchurSolver(options, source, self._solvers, scaled=commutes)
+        return SchurSolver(options, source, self.solvers, not addressed)
+
+    def _can_form(self, system: Blocks, B_solver: SolverBase) -> bool:
+        few = system.C.reducer.ranks == 1 and system.C.entries.rows <= _FEW_CONSTRAINTS
+        return few and not system.is_hermitian and solves_exactly(B_solver, B_solver.A)
+
+    def _factorization(self, S: SchurSolver, B: Field) -> str:
+        demands = self.options.demands
+        if self.schur_fact_type != "auto":
+            return self.schur_fact_type
+        if demands.symmetric:
+            return "diag" if S.sign < 0 and (demands.positive or sign_of(B.share) > 0) else "full"
+        # With a rough S, the second solve with B saves hardly an iteration.
+        rough = S.automatic and self._is_saddle and S.solver.step_limit == 1 and S.source != "full"
+        return "upper" if rough and not S.options.mentions("upper_") else "full"
 
     def describe(self) -> list[str]:
-        sizes = zip(self._fields.names, self.index_sets.sizes, strict=True)
+        assert self._split is not None
+        sizes = zip(self._split.names, self.index_sets.sizes, strict=True)
         return [self._form, ", ".join(f"field {name}: {size:,} rows" for name, size in sizes)]

@@ -3,22 +3,23 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import svd
 
 from krylith.core.arrays import Array
 from krylith.core.errors import InputError, OptionError
 from krylith.core.option import Option
 from krylith.core.options import Options
-from krylith.mat.canonical import canonical, from_scipy
-from krylith.mat.csr import CSR
-from krylith.mat.nullspace import pinned
+from krylith.mat.algebra import Share
+from krylith.mat.base import Mat
+from krylith.mat.canonical import canonical
 from krylith.mat.structure import with_values
 from krylith.pc.base import Inverse
 from krylith.pc.block import schur
-from krylith.pc.block.commutator import Commutator
-from krylith.pc.block.field_solvers import FieldSolvers, inner_options
+from krylith.pc.block.field import Field
 from krylith.pc.block.schur import Blocks
+from krylith.pc.block.schur_formulas import Commutator, Formula, MassAndLaplacian
 from krylith.pc.composition.exact import exact_solver
+from krylith.pc.composition.inner import InnerSolvers, iterates, true_inverse
+from krylith.pc.solver_base import SolverBase
 
 # PETSc's names, read under the second field's prefix.
 _PETSC_OPTIONS = {
@@ -27,6 +28,8 @@ _PETSC_OPTIONS = {
         "diag", "What stands for B in selfp.", choices=("diag", "lump")
     ),
 }
+#: The source that only the automatic choice takes.
+FITTED = "a fitted formula"
 
 
 class SchurSolver:
@@ -41,12 +44,17 @@ class SchurSolver:
         The second field's.
     source : str or matrix
         What the preconditioner is built from: the value of -pc_schur_precondition.
-    scaled : bool
-        Whether a commutator is scaled by the diagonal of B, unless the options say.
+    automatic : bool
+        Whether the source is our choice. A commutator is then scaled, unless the options say,
+        and a matrix is taken with the sign of S.
     """
 
-    def __init__(self, options: Options, source: Any, solvers: FieldSolvers, scaled: bool) -> None:
-        self._options, self._solvers = options, solvers
+    solver: SolverBase
+
+    def __init__(
+        self, options: Options, source: Any, solvers: InnerSolvers, automatic: bool
+    ) -> None:
+        self.options, self._solvers, self.automatic = options, solvers, automatic
         self._given = None if isinstance(source, str) else source
         self.source = source if self._given is None else "user"
         if self.source == "user" and self._given is None:
@@ -54,7 +62,7 @@ class SchurSolver:
                 "The caller's matrix is missing. Give the matrix itself as the value of "
                 "pc_fieldsplit_schur_precondition, in a dict of options."
             )
-        self._commutator = None
+        self._formula: Formula | None = None
         if self.source == "lsc" or options.chosen("pc") == "lsc":
             if options.chosen("pc") not in (None, "lsc"):
                 raise OptionError(
@@ -62,78 +70,114 @@ class SchurSolver:
                     f"Choose its inner solver with -{options.prefix}lsc_pc."
                 )
             self.source = "lsc"
-            self._commutator = Commutator(options, self._read("pc_lsc_scale_diag", scaled))
+        if self.source in ("lsc", FITTED):
+            self.solver = options.create("ksp", "preonly")
+            inner = self.solver.preconditioner_options()
+            self._formula = (
+                MassAndLaplacian(inner)
+                if self.source == FITTED
+                else Commutator(true_inverse(inner), self._read("pc_lsc_scale_diag", automatic))
+            )
 
     def _read(self, name: str, default: Any = None) -> Any:
-        option, found = _PETSC_OPTIONS[name], self._options.find([name])
+        option, found = _PETSC_OPTIONS[name], self.options.find([name])
         if found:
             return option.parse(found[1].value, f"-{found[1].name}")
         return option.default if default is None else default
 
-    def take(self, blocks: Blocks, B: CSR, B_solver: Inverse, null_part: Array | None) -> None:
-        """Set up or update. `null_part` holds the second field's rows of A's null vectors."""
-        options, sign = self._options, schur.likely_sign(blocks)
-        B_solver = self._solver_within(B, B_solver)
-        approximation = self._approximation(blocks, B_solver)
-        self.nnz = approximation.nnz if approximation and self.source == "full" else 0
-        if approximation and self.source == "full":
-            operator = schur.explicit(approximation, sign)
-        else:
-            operator = schur.matrix_free(blocks, B_solver, sign)
-        operator.options = options
-        operator.nullspace = self._null_space(null_part)
-        null_basis = operator.null_basis()
-        self.sign = sign
-        if self._commutator:
-            self._commutator.take(blocks, operator, sign, null_basis)
-            self.solver = self._solvers.around(options, operator, self._commutator)
-        elif approximation is None:
-            self.solver = self._solvers.for_operator(options, operator, operator)
-        else:
-            own_sign = schur.sign_of(approximation.diagonal())
-            positive = pinned(from_scipy(own_sign * approximation.to_scipy()), null_basis)
-            self.solver = self._solvers.for_operator(options, operator, positive)
-            if getattr(self.solver, "step_limit", None) == 1:
-                # The operator is never applied, and the approximation stands for S as given.
-                self.sign = own_sign
+    def take(
+        self,
+        system: Blocks,
+        blocks: Blocks,
+        B: Field,
+        B_solver: SolverBase,
+        null_part: Array | None,
+    ) -> None:
+        """Set up or update for the S of `system`, with a preconditioner from `blocks`.
 
-    def _solver_within(self, B: CSR, default: Inverse) -> Inverse:
+        `null_part` holds the second field's rows of A's null vectors.
+        """
+        options, self.nnz = self.options, 0
+        self.sign = sign = schur.likely_sign(system)
+        B_solver = self._solver_within(B, B_solver)
+        if self.source == "full":
+            approximation: Share | None = schur.formed(system, B_solver)
+            assert approximation
+            operator, self.nnz = schur.explicit(approximation, sign), approximation.entries.nnz
+        else:
+            approximation, operator = (
+                self._approximation(blocks),
+                schur.matrix_free(system, B_solver, sign),
+            )
+        operator.options = options
+        operator.nullspace = self._null_space(null_part, system.C)
+        null_basis = operator.null_basis()
+        if null_basis is None:
+            null_basis = _free_constant(system)
+        if self._formula:
+            self._formula.take(blocks, operator, sign, null_basis)
+            self.solver.attach(operator, self._formula)
+            self._solvers.in_use.append(self.solver)
+        elif approximation is None:
+            self.solver = self._solvers(operator, options)
+        else:
+            self._approximate(operator, approximation, blocks, null_basis)
+
+    def _approximate(self, S: Mat, matrix: Share, blocks: Blocks, null_basis: Array | None) -> None:
+        own_sign, hermitian = schur.sign_of(matrix), blocks.is_hermitian and self._given is None
+        field = Field(schur.signed(matrix, own_sign).pinned(null_basis), hermitian)
+        self.solver = field.solver(self._solvers, self.options, S)
+        if not (iterates(self.options) or (self.automatic and self.source == "a11")):
+            # The operator is never applied, and the approximation stands for S as given.
+            self.sign = own_sign
+
+    def _solver_within(self, B: Field, default: SolverBase) -> Inverse:
         """The solver for B inside S: the first field's, unless it is overridden or too rough."""
         # Under -pc ksp, the prefix inner_ is taken.
-        prefix = "schur_inner_" if self._options.chosen("pc") == "ksp" else "inner_"
-        exact = self.source == "full"
-        if not self._options.mentions(prefix) and (not exact or schur.solves_exactly(default, B)):
+        prefix = "schur_inner_" if self.options.chosen("pc") == "ksp" else "inner_"
+        exact = self.source == "full" and B.share.reducer.ranks == 1
+        if not self.options.mentions(prefix) and not (
+            exact and not schur.solves_exactly(default, default.A)
+        ):
             return default
+        options = true_inverse(self.options)
         if exact:
-            options = self._options.nested(prefix, {"pc": exact_solver(B)})
-        else:
-            options = inner_options(self._options, prefix)
-        return self._solvers.for_matrix(options, B)
+            return self._solvers(default.A, options.nested(prefix, {"pc": exact_solver(default.A)}))
+        return B.solver(self._solvers, options.nested(prefix), default.A)
 
-    def _approximation(self, blocks: Blocks, B_solver: Inverse) -> CSR | None:
+    def _approximation(self, blocks: Blocks) -> Share | None:
         if self.source == "selfp":
             lumped = self._read("mat_schur_complement_ainv_type") == "lump"
             return schur.diagonal_approximation(blocks, lumped)
-        if self.source == "full":
-            return schur.formed(blocks, B_solver)
         if self.source == "user":
             return _checked(self._given, blocks.C)
         return blocks.C if self.source == "a11" else None
 
-    def _null_space(self, null_part: Array | None) -> Any:
-        if self._options.mentions("mat_nullspace"):
-            return self._options.instantiate("mat", "csr").nullspace
+    def _null_space(self, null_part: Array | None, C: Share) -> Any:
+        if self.options.mentions("mat_nullspace"):
+            return self.options.instantiate("mat", "csr").nullspace
         if null_part is None:
             return "none"
-        vectors, lengths, _ = svd(null_part, full_matrices=False)
-        return vectors[:, lengths > 1e-8]
+        squares, combinations = np.linalg.eigh(C.total(null_part.conj().T @ null_part))
+        return null_part @ combinations[:, squares > 1e-14]
 
 
-def _checked(given: Any, C: CSR) -> CSR:
-    name = "The matrix for the Schur complement"
+def _free_constant(blocks: Blocks) -> Array | None:
+    """The constant, if nothing fixes it: the pressure of an enclosed flow."""
+    for block in (blocks.F, blocks.C):
+        sums, sizes = block.total(
+            [abs(block.view.sum(axis=1)).sum(), block.entries.row_sizes().sum()]
+        )
+        if sums > 1e-12 * sizes:
+            return None
+    return np.ones((blocks.C.entries.rows, 1), blocks.C.entries.dtype)
+
+
+def _checked(given: Any, C: Share) -> Share:
+    name, shape = "The matrix for the Schur complement", C.entries.shape
     matrix = canonical(given, name)
-    if matrix.shape != C.shape:
-        raise InputError(f"{name} has shape {matrix.shape}, and the second field {C.shape}.")
-    if matrix.is_complex and not C.is_complex:
+    if matrix.shape != shape:
+        raise InputError(f"{name} has shape {matrix.shape}, and the second field {shape}.")
+    if matrix.is_complex and not C.entries.is_complex:
         raise InputError(f"{name} is complex and A is real. Give a real one.")
-    return with_values(matrix, np.asarray(matrix.data, C.dtype))
+    return C.with_columns(with_values(matrix, np.asarray(matrix.data, C.entries.dtype)), shape[0])

@@ -1,6 +1,3 @@
 from krylith.pc.base import Inverse
 
 class BlockInverse(Inverse): ...
-
-class OnParts(BlockInverse):
-    def __init__(self, real: Inverse) -> None: ...

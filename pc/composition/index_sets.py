@@ -98,7 +98,13 @@ class IndexSets:
 
 
 def checked_sets(
-    given: Any, n: int, noun: str, *, may_overlap: bool, names: Sequence[str] = ()
+    given: Any,
+    n: int,
+    noun: str,
+    *,
+    may_overlap: bool,
+    may_be_empty: bool = False,
+    names: Sequence[str] = (),
 ) -> IndexSets:
     """The caller's sets, in the caller's order. Together they must hold all n rows."""
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -107,6 +113,8 @@ def checked_sets(
     names = names or [str(k) for k in range(len(members))]
     arrays = [_rows(each, n, f"{noun} {name}") for each, name in zip(members, names, strict=True)]
     sets = IndexSets.of_arrays(arrays)
+    if not (may_be_empty or sets.sizes.all()):
+        raise InputError(f"There are no rows in {noun} {names[sets.sizes.argmin()]}. Leave it out.")
     counts = np.bincount(sets.rows, minlength=n)
     if not may_overlap and (counts > 1).any():
         shared = np.flatnonzero(counts > 1)
@@ -145,7 +153,7 @@ def _rows(given: Any, n: int, name: str) -> Array:
     if rows.dtype == bool and rows.shape == (n,):
         rows = np.flatnonzero(rows)
     if rows.size == 0:
-        raise InputError(f"There are no rows in {name}. Leave it out.")
+        return np.empty(0, INDEX)
     if rows.ndim != 1 or rows.dtype.kind not in "iu":
         raise InputTypeError(
             f"The rows of {name} must be a vector of integers, a slice or a mask of length {n}, "

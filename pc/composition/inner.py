@@ -3,6 +3,7 @@
 from krylith.core.options import Options
 from krylith.mat.base import Mat
 from krylith.pc.build import build_inner
+from krylith.pc.forwarding import Forwarding
 from krylith.pc.solver_base import SolverBase
 
 
@@ -42,3 +43,27 @@ class InnerSolvers:
         self._known[key] = solver = renewed(self._known.pop(key, None), A, options, P)
         self.in_use.append(solver)
         return solver
+
+
+class Composed(Forwarding):
+    """A formula in inner solvers, which `compose` writes anew for each matrix."""
+
+    distributed = True
+
+    def compose(self, A: Mat) -> None:
+        """Ask `solvers` for the parts. Store `action`, and its own `nnz` and `symmetric`."""
+        raise NotImplementedError
+
+    def setup(self, A: Mat) -> None:
+        self.solvers = InnerSolvers()
+        self.update(A)
+
+    def update(self, A: Mat) -> None:
+        self.nnz, self.symmetric = 0, False
+        self.solvers.in_use.clear()
+        self.compose(A)
+        solvers = self.solvers.in_use
+        self.children = list(solvers)
+        self.symmetric = self.symmetric and all(solver.symmetric for solver in solvers)
+        self.fixed = all(solver.fixed for solver in solvers)
+        self.nnz += sum(solver.nnz for solver in solvers)

@@ -44,11 +44,9 @@ class Redundant(Forwarding):
         return renewed(self._solver, whole, options)
 
 
-class Wrapper:
+class Wrapper(Forwarding):
     """It holds a preconditioner that was configured under its own prefix, not an inner one."""
 
-    name: str
-    prefix: str
     #: The prefix under which its inner solver would have been named.
     inner_prefix: str
 
@@ -62,8 +60,10 @@ class Wrapper:
         method.attach(A, self.serial)
         return method
 
+    def describe(self) -> list[str]:
+        return [f"around {self.serial.title}, which runs on one process", *super().describe()]
+
     def restated(self, text: str) -> str:
-        """The options string that names this wrapper, with the inner one's options in place."""
         own, inner = f"-{self.prefix}pc", f"-{self.prefix}{self.inner_prefix}pc"
         named = f"{own} {self.name}"
         text = f" {text}".replace(f" {own}_", f" {inner}_")

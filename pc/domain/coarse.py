@@ -58,7 +58,7 @@ def smoothed_basis(A: Share, constants: Share, hermitian: bool) -> Share:
     basis, degree = constants, _smoothing_degree(A, constants.entries.indices)
     most_entries = _MOST_FILL * A.reducer.sum(A.entries.nnz)
     A = A if hermitian else A.hermitian_part()
-    sums = abs(A.view).sum(axis=1)
+    sums = A.entries.row_sizes()
     scaled = A.scaled(np.sign(A.diagonal().real) / np.where(sums > 0, sums, 1))
     pattern = A.with_values(1.0 * (scaled.entries.data != 0))
     for root in np.sin(np.pi * np.arange(degree, 0, -1) / (2 * degree + 1)) ** 2:

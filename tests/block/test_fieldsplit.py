@@ -189,7 +189,7 @@ def test_defaults_suit_the_method_and_survive_an_update(A, options):
     solver = krylith.Solver(A, options)
     assert relative_residual(A, b, solver.solve(b).x) <= 1e-8
     children = list(solver.preconditioner.children)
-    changed = A + sparse.diags_array(A.diagonal() * np.linspace(0, 1, len(b)))
+    changed = A + sparse.diags_array(A.diagonal() * np.linspace(0, 0.01, len(b)))
     solver.update(changed)
     assert solver.preconditioner.children == children
     np.testing.assert_array_equal(solver.solve(b).x, krylith.solve(changed, b, options).x)

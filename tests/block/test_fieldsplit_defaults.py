@@ -9,17 +9,54 @@ import krylith
 from krylith import gallery
 
 
-@pytest.mark.parametrize("method", ["", "-ksp gmres", "-ksp minres"])
-def test_stokes_takes_few_iterations(method):
-    A = gallery.stokes(50)
-    b = right_hand_side(A)
-    result = krylith.solve(A, b, f"{method} -pc fieldsplit")
+def flow(m, friction=0.0, wind=0.0, **more):
+    """Stokes' equations, with a multiple of the velocity or with upwind convection added."""
+    A = gallery.stokes(m, **more)
+    velocity = sparse.diags_array(1.0 * (A.diagonal() != 0))
+    upwind = sparse.tril(velocity @ A @ velocity, -1) + 2 * velocity
+    return sparse.csr_array(A + friction * velocity + wind * upwind)
+
+
+def solved(A, options=""):
+    b, solver = right_hand_side(A), krylith.Solver(A, f"{options} -pc fieldsplit")
+    result = solver.solve(b)
     assert relative_residual(A, b, result.x) <= 1e-8
-    assert result.iterations <= (60 if "minres" in method else 20)
+    return result.iterations, solver.view()
 
 
-def test_a_zero_block_gets_the_scaled_commutator():
-    A = gallery.stokes(5)
+@pytest.mark.parametrize("method", ["", "-ksp gmres", "-ksp minres"])
+@pytest.mark.parametrize("free_pressure", [False, True])
+def test_stokes_takes_few_iterations_on_any_grid(method, free_pressure):
+    small, large = (solved(flow(m, free_pressure=free_pressure), method)[0] for m in (20, 60))
+    assert large <= 1.4 * small <= (60 if "minres" in method else 22)
+
+
+@pytest.mark.parametrize(
+    ("friction", "choice"),
+    [(0, "by a mass matrix, the constant\n"), (0.2, "a Laplacian"), (100, "by selfp")],
+)
+def test_the_complement_follows_the_flow_from_stokes_to_darcy(friction, choice):
+    iterations, view = solved(flow(48, friction))
+    assert choice in view and iterations <= 25
+
+
+def test_large_fields_get_solvers_that_suit_them():
+    for A, suited in ((flow(150), "amg"), (flow(150, 100), "ssor"), (flow(150, wind=30), "ilu")):
+        assert f"-fieldsplit_0_pc {suited}" in krylith.Solver(A, "-pc fieldsplit").view()
+
+
+@pytest.mark.parametrize("scale", [1e-21, 1e21])
+def test_the_units_of_the_viscosity_change_nothing(scale):
+    A = flow(12)
+    units = sparse.diags_array(np.where(A.diagonal() == 0, 1 / np.sqrt(scale), np.sqrt(scale)))
+    M, in_units = (
+        dense(krylith.preconditioner(each, "-pc fieldsplit")) for each in (A, units @ A @ units)
+    )
+    np.testing.assert_allclose(units @ in_units @ units, M, atol=1e-8)
+
+
+def test_convection_gets_the_scaled_commutator():
+    A = flow(26, wind=30)
     scale = sparse.diags_array(np.random.default_rng(0).uniform(1, 9, A.shape[0]))
     A = sparse.csr_array(scale @ A @ scale)
     entries, second = A.toarray(), A.diagonal() == 0
@@ -30,6 +67,10 @@ def test_a_zero_block_gets_the_scaled_commutator():
     assert np.allclose(M[second][:, second], -L_inverse @ QF.T @ B @ QF @ L_inverse, rtol=1e-7)
 
 
+def test_a_small_complement_under_convection_is_formed():
+    assert solved(flow(8, wind=30))[0] == 1
+
+
 def test_tuning_without_a_name_means_ilu():
     A = gallery.stokes(6)
     tuned = "-pc fieldsplit -fieldsplit_pc_factor_levels 1"
@@ -37,12 +78,12 @@ def test_tuning_without_a_name_means_ilu():
     assert np.array_equal(*(dense(krylith.preconditioner(A, each)) for each in (tuned, named)))
 
 
-def test_an_update_follows_the_second_block():
+def test_an_update_chooses_anew():
     A = gallery.stokes(6)
     second = A.diagonal() == 0
     options = {"pc": "fieldsplit", "pc_fields": [~second, second]}
     solver = krylith.Solver(A, options)
-    for matrix, source in ((A - sparse.diags_array(0.5 * second), "selfp"), (A, "lsc")):
+    for matrix, source in ((flow(6, 100), "selfp"), (A, "a fitted formula")):
         solver.update(matrix)
         b = right_hand_side(matrix)
         assert f"preconditioned by {source}" in solver.view()

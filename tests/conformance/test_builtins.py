@@ -38,7 +38,8 @@ class TestPreconditioners(PreconditionerSuite):
         "-pc amg -pc_coarse_size 10 -pc_aggregation pairwise",
         "-pc composite -pc_parts jacobi,ilu",
         {"pc": "shell", "pc_operator": lambda r: r / 5, "pc_symmetric": True},
-        without=("composite", "fieldsplit", "mg", "shell"),  # These cannot go without options.
+        # These cannot go without options. tests/block has the suites of the first two.
+        without=("ams", "cpr", "composite", "fieldsplit", "mg", "shell"),
     )
 
 

@@ -51,6 +51,11 @@ def test_one_to_four_ranks_agree_with_one_process():
 
 
 @needs_mpi
+def test_coupled_systems_and_serial_preconditioners():
+    passes(4, "coupled.py")
+
+
+@needs_mpi
 def test_an_error_on_one_rank_is_raised_on_all():
     passes(3, "failures.py")
 

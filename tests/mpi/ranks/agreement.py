@@ -3,7 +3,7 @@
 import tracemalloc
 
 import numpy as np
-from common import Spread, first_ranks, hermitian_twist, run_checks
+from common import Spread, assert_close, first_ranks, hermitian_twist, run_checks
 from numpy.testing import assert_allclose
 from scipy import sparse
 from support import random_dominant, random_sparse, random_vector
@@ -13,10 +13,6 @@ from krylith import gallery
 
 DEFINITE = gallery.diffusion2d(12)
 GENERAL = gallery.convection2d(12)
-
-
-def assert_close(actual, expected, tolerance=1e-11):
-    assert np.linalg.norm(actual - expected) <= tolerance * np.linalg.norm(expected)
 
 
 def check_products_in_every_format(comm):
@@ -70,6 +66,8 @@ def check_symmetry_is_seen_across_ranks(comm):
     for value, hermitian in ((1e-3, False), (1e-15, True)):
         corner = sparse.csr_array(([value], ([0], [143])), shape=A.shape)
         assert Spread(A + corner, comm).A.is_hermitian == hermitian
+    # A large diagonal in one row hides nothing of another.
+    assert not Spread(np.array([[1e30, 0, 0], [-1, 2, -1], [0, 0, 1e30]]), comm).A.is_hermitian
 
 
 class Plain(krylith.KSP):

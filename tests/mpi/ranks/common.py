@@ -45,6 +45,10 @@ class Spread:
         return result, x
 
 
+def assert_close(actual, expected, tolerance=1e-11):
+    assert np.linalg.norm(actual - expected) <= tolerance * np.linalg.norm(expected)
+
+
 def hermitian_twist(A):
     """A complex matrix with the spectrum of A."""
     phases = sparse.diags_array(np.exp(0.3j * np.sin(np.arange(A.shape[0]))))
@@ -54,7 +58,10 @@ def hermitian_twist(A):
 def first_ranks(count):
     """Their communicator; on the other ranks, a false value."""
     EVERYONE.sum(0)
-    return WORLD.Split(0 if WORLD.rank < count else MPI.UNDEFINED)
+    comm = WORLD.Split(0 if WORLD.rank < count else MPI.UNDEFINED)
+    if comm:
+        team_of(comm)  # Made later, it would spin in MPI until the last of its ranks came.
+    return comm
 
 
 def run_checks(namespace, *communicators):

@@ -96,6 +96,14 @@ def check_bad_input(comm):
     for pc, option in (("amg", "pc_near_nullspace"), ("asm", "pc_coarse")):
         with raised(krylith.InputError, 1, "(columns|shape)"):
             krylith.Solver(spread.A, {"pc": pc, option: np.ones((27, on(1, 2, 1)))})
+    with raised(krylith.InputError, 2, "pc_gradient has shape"):
+        gradient = np.zeros((on(2, 26, 27), 6))
+        krylith.Solver(
+            spread.A, {"pc": "ams", "pc_gradient": gradient, "pc_coordinates": np.eye(2)}
+        )
+    with raised(krylith.InputError, 1, "leave out row 26"):
+        fields = [range(9), range(9, on(1, 26, 27))]
+        krylith.Solver(spread.A, {"pc": "fieldsplit", "pc_fields": fields})
     with pytest.raises(TypeError, match="communicator"):
         krylith.distributed(rows, "world")
 
@@ -109,8 +117,6 @@ def check_bad_options(comm):
         krylith.solve(spread.A, b, on(1, "-ksp cg", "-ksp gmres"))
     with raised(krylith.OptionError, 1, "sub_pc_levles"):
         krylith.solve(spread.A, b, "-pc bjacobi" + on(1, " -sub_pc_levles 1", ""))
-    with raised(krylith.UnsupportedError, 0, "-pc bjacobi -sub_pc ilut"):
-        krylith.solve(spread.A, b, "-pc ilut")
     with raised(krylith.InputError, 0, "within one rank"):
         krylith.solve(spread.A, b, {"pc": "asm", "pc_blocks": [range(81)]})
 
@@ -119,9 +125,18 @@ def check_a_zero_pivot(comm):
     singular = A.tolil()
     singular[54, :] = singular[:, 54] = 0
     spread = Spread(singular, comm, EVEN)
-    for pc in ("bjacobi", "asm -pc_overlap 0 -sub_pc lu -pc_coarse smoothed", "amg"):
-        with raised(krylith.FactorizationError, 2, f"-pc {pc.split()[0]}"):
-            krylith.Solver(spread.A, f"-pc {pc}")
+    no_diagonal = Spread(A - sparse.diags_array(4.0 * (np.arange(81) == 54)), comm, EVEN)
+    for matrix, pc in (
+        (no_diagonal, "jacobi"),
+        (no_diagonal, "amg"),
+        (spread, "bjacobi"),
+        (spread, "asm -pc_overlap 0 -sub_pc lu -pc_coarse smoothed"),
+        (spread, "pbilu -pc_block_size 3"),
+        (spread, "cpr -pc_block_size 3"),
+        (spread, "fieldsplit -pc_block_size 3 -fieldsplit_pc pbjacobi"),
+    ):
+        with raised(krylith.FactorizationError, 2, pc.split()[0]):
+            krylith.Solver(matrix.A, f"-pc {pc}")
 
 
 def check_a_plugin_fails_at_any_moment(comm):

@@ -1,0 +1,107 @@
+"""A block on the diagonal, and the solver that suits it."""
+
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from krylith.core.arrays import Array
+from krylith.core.errors import FactorizationError
+from krylith.core.noise import random_vector
+from krylith.core.options import Options
+from krylith.mat.algebra import Share
+from krylith.mat.base import Mat
+from krylith.pc.base import Inverse
+from krylith.pc.build import build_inner
+from krylith.pc.composition.inner import InnerSolvers
+from krylith.pc.solver_base import SolverBase
+
+#: Up to so many entries the automatic choice, as a rule a direct solver, is cheap enough.
+_MODEST = 200_000
+#: Convection dominates where the skew part is over this share of the matrix.
+_SKEW = 0.25
+#: Under diffusion, a constant has less than this share of the energy that the diagonal gives it.
+_SMOOTH = 0.3
+#: CG with Jacobi gains three digits on a mass matrix in so many steps.
+_MASS_TRIAL = {"ksp": "cg", "pc": "jacobi", "ksp_max_it": 15, "ksp_rtol": 1e-3}
+
+
+class Nature(Enum):
+    DIFFUSION = auto()
+    MASS = auto()
+    CONVECTION = auto()
+    UNKNOWN = auto()
+
+
+_SUITED = {Nature.DIFFUSION: "amg", Nature.MASS: "ssor", Nature.CONVECTION: "ilu"}
+
+
+class Field:
+    """A square block. `hermitian` says that it is known to be."""
+
+    def __init__(self, share: Share, hermitian: bool) -> None:
+        self.share, self.matrix = share, share.system(hermitian or None)
+        self._known_hermitian = hermitian
+
+    @cached_property
+    def nature(self) -> Nature:
+        """What dominates it, by a few products."""
+        A, total, diagonal = self.matrix, self.share.reducer.sum, self.share.diagonal().real
+        if not (self.share.reducer.all((diagonal > 0).all()) and total(A.rows)):
+            return Nature.UNKNOWN
+        x = random_vector(A.space) / np.sqrt(diagonal)
+        if not self._known_hermitian:
+            image = A @ x
+            if self._norm(image - A.rmatvec(x)) > 2 * _SKEW * self._norm(image):
+                return Nature.CONVECTION
+        # Rows are weighted alike, or a penalty on the diagonal would hide the others.
+        if total(abs(A @ np.ones(A.rows) / diagonal).sum()) < _SMOOTH * total(A.rows):
+            return Nature.DIFFUSION
+        if A.is_hermitian:
+            trial = build_inner(A, Options({}, defaults=_MASS_TRIAL))
+            if self.remainder(trial) < 3e-3:
+                return Nature.MASS
+        return Nature.UNKNOWN
+
+    def _norm(self, residual: Array) -> float:
+        scaled = residual / np.sqrt(abs(self.share.diagonal()))
+        return float(np.sqrt(self.share.reducer.sum(np.vdot(scaled, scaled).real)))
+
+    def remainder(self, inverse: Inverse) -> float:
+        """The share of a random residual that is left after one application."""
+        r = random_vector(self.matrix.space) * np.sqrt(abs(self.share.diagonal()))
+        z = np.zeros_like(r)
+        inverse.apply(r, z)
+        return self._norm(r - self.matrix @ z) / self._norm(r)
+
+    @cached_property
+    def suited(self) -> str:
+        """The name of a preconditioner whose quality does not fall much as the mesh is refined."""
+        entries, rows = self.share.reducer.sum([self.share.entries.nnz, self.matrix.rows])
+        if entries == rows and self.share.reducer.all((self.share.diagonal().real > 0).all()):
+            return "jacobi"
+        return "auto" if entries <= _MODEST else _SUITED.get(self.nature, "auto")
+
+    def solver(self, solvers: InnerSolvers, options: Options, A: Mat | None = None) -> SolverBase:
+        """A method on A, or on this block, whose preconditioner is built from this block.
+
+        A string that tunes the preconditioner without naming it counts on PETSc's default, ilu.
+        """
+
+        def built(pc: str) -> SolverBase:
+            P = self.matrix if A else None
+            return solvers(A or self.matrix, options.nested("", {"pc": pc}), P)
+
+        if options.mentions("pc") or "pc" in options.defaults:
+            return built("ilu")
+        if self.suited == "auto":
+            return built("auto")
+        try:
+            solver = built(self.suited)
+            # Without dominance, the triangular solves of an incomplete factorization may blow up.
+            if self.nature != Nature.CONVECTION or self.remainder(solver.preconditioner) < 1:
+                return solver
+            solvers.in_use.remove(solver)
+        except FactorizationError:
+            pass
+        return built("auto")
