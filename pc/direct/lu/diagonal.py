@@ -6,10 +6,9 @@ import numpy as np
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
-from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.mat.ordering.matching import heavy_matching
 from krylith.pc.direct.fronts import ZeroPivot
-from krylith.pc.direct.lu.structure import scale_rows, weigh_columns
+from krylith.pc.direct.lu.structure import mirrored_share, scale_rows, weigh_columns
 
 #: A diagonal entry is weak if it is no more than this share of the largest in its scaled row.
 WEAK = 0.01
@@ -20,6 +19,8 @@ MIRRORED = 0.6
 #: One sweep of scaling misjudges entries by up to the spread of its column scale. Beyond this,
 #: that could cost more digits than refinement brings back.
 WIDEST_SPREAD = 1e8
+#: Beyond this, the ratio of two entries in a row may leave the range of the numbers.
+SAFE_SPREAD = 1e200
 
 
 class Diagonal(NamedTuple):
@@ -31,8 +32,6 @@ class Diagonal(NamedTuple):
     #: How many of its entries are weak.
     weak: int
     is_matched: bool
-    #: The graph of A[rows], if it was needed.
-    graph: Graph | None = None
 
     def rescaled(self, A: CSR) -> "Diagonal | None":
         """For new values; None if the old column scale makes many more entries look weak."""
@@ -47,17 +46,14 @@ def given_diagonal(A: CSR) -> Diagonal | None:
 
     A matching takes as long as an ordering, and spoils a symmetric pattern, which adds fill.
     """
-    rows, graph = np.arange(A.rows, dtype=INDEX), None
+    rows = np.arange(A.rows, dtype=INDEX)
     column_scale, spread = weigh_columns(A)
     row_scale, weak = scale_rows(A, rows, column_scale, WEAK)
-    if weak and not spread < WIDEST_SPREAD:
+    if not spread < (WIDEST_SPREAD if weak else SAFE_SPREAD):
         return None
-    if weak > FEW * A.rows:
-        graph = graph_of(A)
-        off_diagonal = A.nnz - np.count_nonzero(A.diagonal())
-        if len(graph.indices) > (2 - MIRRORED) * off_diagonal:
-            return None
-    return Diagonal(rows, row_scale, column_scale, weak, False, graph)
+    if weak > FEW * A.rows and mirrored_share(A) < MIRRORED:
+        return None
+    return Diagonal(rows, row_scale, column_scale, weak, False)
 
 
 def matched_diagonal(A: CSR) -> Diagonal:

@@ -3,7 +3,6 @@ from krylith.mat.csr import CSR
 from krylith.pc.direct.lu.rows import RowStorage
 
 class RowElimination(RowStorage):
-    weights: Array
     operations: float
     met_zero: bool
     @property

@@ -8,7 +8,7 @@ from krylith.core.arrays import Array
 from krylith.core.memory import require_memory
 from krylith.mat.csr import CSR
 from krylith.pc.direct.fronts import Fronts, ZeroPivot
-from krylith.pc.direct.lu.diagonal import Diagonal
+from krylith.pc.direct.lu.diagonal import SAFE_SPREAD, Diagonal
 from krylith.pc.direct.lu.elimination import RowElimination
 from krylith.pc.direct.lu.plan import Plan
 
@@ -25,11 +25,11 @@ MOST_GROWTH = 1e7
 class Kernel(Protocol):
     """Its factors are an `Inverse` with `nnz`, `weakest_pivot` and `slogdet()`.
 
-    They last until its next call.
+    They last until its next call. Both methods may raise ZeroPivot.
     """
 
     def factor(self, A: CSR, diagonal: Diagonal, threshold: float) -> Any:
-        """None if the diagonal is not matched, and proves a poor one. Raises ZeroPivot."""
+        """None if an unmatched diagonal proves poor, or the values are out of range."""
 
     def refactor(self, A: CSR, threshold: float) -> Any:
         """None if what `factor` chose does not suit these values."""
@@ -59,6 +59,9 @@ class LeftLooking:
 
     def factor(self, A: CSR, diagonal: Diagonal, threshold: float) -> RowElimination | None:
         if diagonal.is_matched:
+            scale = diagonal.column_scale
+            if scale.max(initial=0) / SAFE_SPREAD > scale.min(initial=np.inf):
+                return None
             factors = self._eliminate(A, diagonal, threshold, np.inf)
             if factors is not None and factors.growth > MOST_GROWTH and threshold < 1:
                 return self._eliminate(A, diagonal, 1, np.inf)

@@ -11,7 +11,12 @@ from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.pc.cost import Forecast, Work
 from krylith.pc.direct.analysis import Prediction, choose_order
 from krylith.pc.direct.lu.diagonal import Diagonal
-from krylith.pc.direct.lu.structure import block_diagonal, grouped, strong_components
+from krylith.pc.direct.lu.structure import (
+    block_diagonal,
+    grouped,
+    mirrored_share,
+    strong_components,
+)
 
 #: Blocks are kept apart if they take at least this share of the rows from the largest.
 WORTH_SPLITTING = 0.02
@@ -35,13 +40,15 @@ class Plan(NamedTuple):
 def make_plan(A: CSR, diagonal: Diagonal, split: bool, ordering: str, options: Options) -> Plan:
     """Find the blocks if `split` allows it, and order them."""
     n, rows = A.rows, diagonal.rows
+    # The blocks of a symmetric pattern are not coupled, and an ordering finds them itself.
+    split = split and (diagonal.is_matched or mirrored_share(A) < 1)
     if split:
         blocks, starts = strong_components(A, rows)
         split = len(starts) > 2 and np.diff(starts).max() <= (1 - WORTH_SPLITTING) * n
     if not split:
         blocks, starts = np.zeros(n, INDEX), np.array([0, n], INDEX)
     pattern = block_diagonal(A, rows, blocks) if split or diagonal.is_matched else A
-    graph = graph_of(pattern) if split or diagonal.graph is None else diagonal.graph
+    graph = graph_of(pattern)
     prediction = choose_order(pattern, graph, ordering, options, 2)
     order = grouped(prediction.order, blocks, starts) if split else prediction.order
     return Plan(rows, order, starts, graph, prediction)

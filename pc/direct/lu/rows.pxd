@@ -1,6 +1,5 @@
 from libc.math cimport fabs
 
-from krylith.core.buffer cimport Buffer
 from krylith.core.indices cimport Index, Offset
 from krylith.core.scalars cimport scalar
 from krylith.pc.base cimport Inverse
@@ -13,27 +12,29 @@ from krylith.pc.base cimport Inverse
 #     |  C   C  L\U |            after all that update it. The diagonal of L is kept inverted.
 #                         upper: the row of U, without its 1.
 #
-# Entries are labelled by their columns in A itself, so that neither a refactorization nor a
-# solve permutes anything.
+# An entry's label is the step of its column.
 ctypedef struct Triangle:
     Offset* starts
     Index* labels
     void* values
+    Offset capacity
 
 ctypedef struct Storage:
     Py_ssize_t block_count
     const Index* block_starts
     const Index* rows
     Index* columns
+    Index* steps        # the inverse of `columns`
+    double* weights     # of the columns, by their steps
     void* reciprocals
+    void* x             # a workspace of one scalar for each step
     Triangle lower, upper
 
 
 cdef class RowStorage(Inverse):
     cdef Storage storage
-    cdef readonly object rows, columns, block_starts, reciprocals
-    cdef object starts, work
-    cdef Buffer lower_labels, lower_values, upper_labels, upper_values
+    cdef readonly object rows, columns, block_starts
+    cdef object memory, grown_lower, grown_upper, block_work
 
     # Make room for this many more entries after those of the steps before `step`.
     cdef int reserve(self, Py_ssize_t step, Offset lower, Offset upper) except -1 nogil

@@ -9,7 +9,6 @@ class RowStorage(Inverse):
     rows: Array
     columns: Array
     block_starts: Array
-    reciprocals: Array
     def __init__(
         self, rows: Array, columns: Array, block_starts: Array, dtype: np.dtype[Any], entries: int
     ) -> None: ...

@@ -2,13 +2,13 @@
 
 from libc.string cimport memcpy
 
-from krylith.core.block cimport Block, as_block
+from krylith.core.block cimport Block, as_block, flattened
 from krylith.core.scalars cimport cdouble
-from krylith.core.vector cimport Vec, int_data, long_data, scalar_data
+from krylith.core.vector cimport Vec, int_data, long_data
 
 import numpy as np
 
-from krylith.core.arrays import INDEX, OFFSET
+from krylith.core.arrays import OFFSET
 from krylith.pc.direct.determinant import permutation_sign, signed_log_product
 
 cdef enum:
@@ -25,134 +25,173 @@ cdef inline scalar _reduced(
     return total
 
 
-cdef void _solve(Storage f, const scalar* b, scalar* x) noexcept nogil:
+cdef void _solve(Storage f, const scalar* b, scalar* z) noexcept nogil:
     cdef const scalar* reciprocals = <const scalar*>f.reciprocals
-    cdef Py_ssize_t block, i, first, last
+    cdef scalar* x = <scalar*>f.x
+    cdef Py_ssize_t block, i, first, last, n = f.block_starts[f.block_count]
+    # In loops of their own, the scattered accesses overlap.
+    for i in range(n):
+        x[i] = b[f.rows[i]]
     for block in range(f.block_count):
         first, last = f.block_starts[block], f.block_starts[block + 1]
         for i in range(first, last):
-            x[f.columns[i]] = reciprocals[i] * _reduced(b[f.rows[i]], f.lower, i, x)
+            x[i] = reciprocals[i] * _reduced(x[i], f.lower, i, x)
         for i in range(last - 2, first - 1, -1):
-            x[f.columns[i]] = _reduced(x[f.columns[i]], f.upper, i, x)
+            x[i] = _reduced(x[i], f.upper, i, x)
+    for i in range(n):
+        z[i] = x[f.steps[i]]
 
 
 cdef inline void _reduce_strip(
-    Triangle triangle, Py_ssize_t step, const scalar* source, scalar factor, scalar* target,
-    const scalar* X, Py_ssize_t stride, int width,
+    Triangle triangle, Py_ssize_t step, scalar factor, scalar* X, Py_ssize_t stride, int width
 ) noexcept nogil:
-    """target = factor (source - row X). With a constant width, the totals stay in registers."""
+    """X[step] = factor (X[step] - row X). With a constant width, the totals stay in registers."""
     cdef const scalar* values = <const scalar*>triangle.values
     cdef const scalar* x
     cdef scalar totals[STRIP]
     cdef Offset at
     cdef int k
     for k in range(width):
-        totals[k] = source[k]
+        totals[k] = X[step * stride + k]
     for at in range(triangle.starts[step], triangle.starts[step + 1]):
         x = X + triangle.labels[at] * stride
         for k in range(width):
             totals[k] = totals[k] - values[at] * x[k]
     for k in range(width):
-        target[k] = factor * totals[k]
+        X[step * stride + k] = factor * totals[k]
 
 
 cdef inline void _reduce_row(
-    Triangle triangle, Py_ssize_t step, const scalar* source, scalar factor, scalar* target,
-    const scalar* X, Py_ssize_t width,
+    Triangle triangle, Py_ssize_t step, scalar factor, scalar* X, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t k = 0
     while k + STRIP <= width:
-        _reduce_strip(triangle, step, source + k, factor, target + k, X + k, width, STRIP)
+        _reduce_strip(triangle, step, factor, X + k, width, STRIP)
         k += STRIP
     while k + 2 <= width:
-        _reduce_strip(triangle, step, source + k, factor, target + k, X + k, width, 2)
+        _reduce_strip(triangle, step, factor, X + k, width, 2)
         k += 2
     if k < width:
-        _reduce_strip(triangle, step, source + k, factor, target + k, X + k, width, 1)
+        _reduce_strip(triangle, step, factor, X + k, width, 1)
 
 
-cdef void _solve_block(Storage f, const scalar* B, scalar* X, Py_ssize_t width) noexcept nogil:
+cdef void _solve_block(Storage f, scalar* X, Py_ssize_t width) noexcept nogil:
     cdef const scalar* reciprocals = <const scalar*>f.reciprocals
-    cdef scalar* x
     cdef scalar one = 1
     cdef Py_ssize_t block, i, first, last
     for block in range(f.block_count):
         first, last = f.block_starts[block], f.block_starts[block + 1]
         for i in range(first, last):
-            x = X + f.columns[i] * width
-            _reduce_row(f.lower, i, B + f.rows[i] * width, reciprocals[i], x, X, width)
+            _reduce_row(f.lower, i, reciprocals[i], X, width)
         for i in range(last - 2, first - 1, -1):
-            x = X + f.columns[i] * width
-            _reduce_row(f.upper, i, x, one, x, X, width)
+            _reduce_row(f.upper, i, one, X, width)
 
 
 cdef inline void _scatter_row(
-    Triangle triangle, Py_ssize_t step, const scalar* source, scalar* W, Py_ssize_t width
+    Triangle triangle, Py_ssize_t step, scalar* X, Py_ssize_t width
 ) noexcept nogil:
     cdef const scalar* values = <const scalar*>triangle.values
-    cdef scalar* w
-    cdef scalar value = source[0]
+    cdef scalar* x
+    cdef scalar value = X[step * width]
     cdef Py_ssize_t k
     cdef Offset at
     if width == 1:
         for at in range(triangle.starts[step], triangle.starts[step + 1]):
-            W[triangle.labels[at]] -= values[at] * value
+            X[triangle.labels[at]] -= values[at] * value
         return
     for at in range(triangle.starts[step], triangle.starts[step + 1]):
-        w, value = W + triangle.labels[at] * width, values[at]
+        x, value = X + triangle.labels[at] * width, values[at]
         for k in range(width):
-            w[k] -= value * source[k]
+            x[k] -= value * X[step * width + k]
 
 
-cdef void _solve_transposed(Storage f, scalar* W, scalar* X, Py_ssize_t width) noexcept nogil:
-    """W holds the right-hand sides, and is used up."""
+cdef void _solve_transposed(Storage f, scalar* X, Py_ssize_t width) noexcept nogil:
     cdef const scalar* reciprocals = <const scalar*>f.reciprocals
-    cdef scalar* x
     cdef Py_ssize_t block, i, k, first, last
     for block in range(f.block_count - 1, -1, -1):
         first, last = f.block_starts[block], f.block_starts[block + 1]
         for i in range(first, last - 1):
-            _scatter_row(f.upper, i, W + f.columns[i] * width, W, width)
+            _scatter_row(f.upper, i, X, width)
         for i in range(last - 1, first - 1, -1):
-            x = X + f.rows[i] * width
-            for k in range(width):
-                x[k] = reciprocals[i] * W[f.columns[i] * width + k]
-            _scatter_row(f.lower, i, x, W, width)
+            for k in range(i * width, (i + 1) * width):
+                X[k] *= reciprocals[i]
+            _scatter_row(f.lower, i, X, width)
+
+
+cdef void _solve_any(Storage f, Block R, Block Z, scalar* X, bint transposed) noexcept nogil:
+    cdef const Index* sources = f.columns if transposed else f.rows
+    cdef const Index* targets = f.rows if transposed else f.columns
+    cdef Py_ssize_t i, k, width = R.width
+    for i in range(R.size):
+        for k in range(width):
+            X[i * width + k] = (<const scalar*>R.data)[sources[i] * width + k]
+    if transposed:
+        _solve_transposed(f, X, width)
+    else:
+        _solve_block(f, X, width)
+    for i in range(R.size):
+        for k in range(width):
+            (<scalar*>Z.data)[targets[i] * width + k] = X[i * width + k]
 
 
 cdef void* _workspace(RowStorage factors, Py_ssize_t width) except? NULL with gil:
-    if factors.work is None or factors.work.shape[1] < width:
-        factors.work = np.empty((factors.size, width), factors.reciprocals.dtype)
-    return as_block(factors.work).data
+    if factors.block_work is None or factors.block_work.shape[1] < width:
+        factors.block_work = np.empty((factors.size, width), factors.dtype)
+    return as_block(factors.block_work).data
+
+
+cdef Offset* _place(Triangle* triangle, Offset* words, Offset entries, int parts) noexcept:
+    """Lay the values and the labels out from `words` on, and return the first word after them."""
+    triangle.capacity, triangle.values = entries, words
+    triangle.labels = <Index*>(words + parts * entries)
+    return words + _words(entries, parts)
+
+
+cdef inline Offset _words(Offset entries, int parts) noexcept:
+    return parts * entries + 2 * ((entries + 3) // 4)
+
+
+cdef object _grown(Triangle* triangle, Offset used, Offset needed, int parts):
+    cdef Triangle old = triangle[0]
+    cdef Offset capacity = max(needed, 2 * old.capacity)
+    memory = np.empty(_words(capacity, parts), OFFSET)
+    _place(triangle, long_data(memory), capacity, parts)
+    memcpy(triangle.values, old.values, used * parts * sizeof(double))
+    memcpy(triangle.labels, old.labels, used * sizeof(Index))
+    return memory
 
 
 cdef class RowStorage(Inverse):
-    """Room for factors with about `entries` entries in each triangle; see rows.pxd."""
+    """Room for factors with about `entries` entries in each triangle; see rows.pxd.
+
+    It is one allocation, since the first touch of many small ones would cost a third as much
+    as the elimination.
+    """
 
     def __init__(self, rows, columns, block_starts, dtype, Offset entries):
-        cdef Py_ssize_t n = len(rows)
-        self.size, self.is_complex = n, dtype.kind == "c"
+        self.size, self.is_complex = len(rows), dtype.kind == "c"
         self.rows, self.columns, self.block_starts = rows, columns.copy(), block_starts
-        self.reciprocals, self.starts = np.empty(n, dtype), np.empty(2 * n + 2, OFFSET)
-        self.lower_labels, self.lower_values = Buffer(INDEX, entries), Buffer(dtype, entries)
-        self.upper_labels, self.upper_values = Buffer(INDEX, entries), Buffer(dtype, entries)
+        cdef Py_ssize_t n = self.size, parts = 1 + self.is_complex
+        self.memory = np.empty((2 * parts + 4) * n + 2 + 2 * _words(entries, parts), OFFSET)
         cdef Storage* f = &self.storage
+        cdef Offset* words = long_data(self.memory)
         f.block_count, f.block_starts = len(block_starts) - 1, int_data(block_starts)
         f.rows, f.columns = int_data(rows), int_data(self.columns)
-        f.reciprocals = scalar_data(self.reciprocals, self.is_complex)
-        f.lower.starts = long_data(self.starts)
-        f.upper.starts = f.lower.starts + n + 1
+        f.reciprocals, f.x = words, words + parts * n
+        words = _place(&f.lower, words + 2 * parts * n, entries, parts)
+        words = _place(&f.upper, words, entries, parts)
+        f.lower.starts, f.upper.starts = words, words + n + 1
+        f.weights, f.steps = <double*>(words + 2 * n + 2), <Index*>(words + 3 * n + 2)
         f.lower.starts[0] = f.upper.starts[0] = 0
-        self.reserve(0, 0, 0)
 
     cdef int reserve(self, Py_ssize_t step, Offset lower, Offset upper) except -1 nogil:
         cdef Storage* f = &self.storage
-        self.lower_labels.reserve(f.lower.starts[step] + lower, f.lower.starts[step])
-        self.lower_values.reserve(f.lower.starts[step] + lower, f.lower.starts[step])
-        self.upper_labels.reserve(f.upper.starts[step] + upper, f.upper.starts[step])
-        self.upper_values.reserve(f.upper.starts[step] + upper, f.upper.starts[step])
-        f.lower.labels, f.lower.values = <Index*>self.lower_labels.data, self.lower_values.data
-        f.upper.labels, f.upper.values = <Index*>self.upper_labels.data, self.upper_values.data
+        cdef Offset below = f.lower.starts[step], above = f.upper.starts[step]
+        with gil:
+            if below + lower > f.lower.capacity:
+                self.grown_lower = _grown(&f.lower, below, below + lower, 1 + self.is_complex)
+            if above + upper > f.upper.capacity:
+                self.grown_upper = _grown(&f.upper, above, above + upper, 1 + self.is_complex)
         return 0
 
     @property
@@ -161,7 +200,7 @@ cdef class RowStorage(Inverse):
         return self.size + f.lower.starts[self.size] + f.upper.starts[self.size]
 
     def slogdet(self):
-        sign, logarithm = signed_log_product(self.reciprocals)
+        sign, logarithm = signed_log_product(np.frombuffer(self.memory, self.dtype, self.size))
         sign *= permutation_sign(self.rows) * permutation_sign(self.columns)
         return sign.conjugate(), -logarithm
 
@@ -177,23 +216,11 @@ cdef class RowStorage(Inverse):
         return self.c_apply_block(R, Block(z.data, z.size, 1, z.is_complex, z.owner), True)
 
     cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
-        cdef void* work
-        if not R.size * R.width:
-            return 0
-        if transposed:
-            work = _workspace(self, R.width)
-            memcpy(work, R.data, R.size * R.width * sizeof(double) * (1 + self.is_complex))
-            if self.is_complex:
-                _solve_transposed(self.storage, <cdouble*>work, <cdouble*>Z.data, R.width)
-            else:
-                _solve_transposed(self.storage, <double*>work, <double*>Z.data, R.width)
-        elif R.width == 1:
-            self.c_apply(
-                Vec(R.data, R.size, R.is_complex, R.owner),
-                Vec(Z.data, Z.size, Z.is_complex, Z.owner),
-            )
-        elif self.is_complex:
-            _solve_block(self.storage, <const cdouble*>R.data, <cdouble*>Z.data, R.width)
+        if R.width == 1 and not transposed:
+            return self.c_apply(flattened(R), flattened(Z))
+        cdef void* work = _workspace(self, R.width) if R.width > 1 else self.storage.x
+        if self.is_complex:
+            _solve_any(self.storage, R, Z, <cdouble*>work, transposed)
         else:
-            _solve_block(self.storage, <const double*>R.data, <double*>Z.data, R.width)
+            _solve_any(self.storage, R, Z, <double*>work, transposed)
         return 0

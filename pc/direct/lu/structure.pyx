@@ -1,6 +1,7 @@
 """Passes over a matrix before its LU: the strength of its diagonal, and its diagonal blocks."""
 
 from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport INFINITY
 
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
@@ -11,6 +12,12 @@ from krylith.pc.direct.lu.rows cimport size_of
 import numpy as np
 
 from krylith.core.arrays import INDEX
+
+cdef double GOLDEN = 0.6180339887498949
+
+cdef enum:
+    SAMPLED_ROWS = 128
+    SAMPLED_ENTRIES = 4
 
 
 cdef inline double _inverted(double size) noexcept nogil:
@@ -28,9 +35,9 @@ cdef double _weigh_columns(CSR A, const scalar* values, double* weights) noexcep
         for k in range(A.starts[i], A.starts[i + 1]):
             weights[A.column_indices[k]] += size_of(values[k]) * total
     for i in range(A.rows):
-        weights[i] = _inverted(weights[i])
         least, most = min(least, weights[i]), max(most, weights[i])
-    return most / least
+        weights[i] = _inverted(weights[i])
+    return most / least if least else INFINITY
 
 
 def weigh_columns(CSR A not None):
@@ -82,6 +89,34 @@ def scale_rows(CSR A not None, rows, column_scale, double threshold):
         else:
             weak = _scale_rows(A, <const double*>A.values, row_of, weights, threshold, scale)
     return row_scale, weak
+
+
+cdef inline bint _has_entry(CSR A, Index row, Index column) noexcept nogil:
+    cdef Py_ssize_t middle, low = A.starts[row], high = A.starts[row + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if A.column_indices[middle] < column:
+            low = middle + 1
+        else:
+            high = middle
+    return low < A.starts[row + 1] and A.column_indices[low] == column
+
+
+def mirrored_share(CSR A not None):
+    """In a sample of rows, the share of entries off the diagonal whose mirror image is stored."""
+    cdef Py_ssize_t _sample, k, row, length, seen = 0, mirrored = 0
+    cdef double place = 0
+    for _sample in range(min(SAMPLED_ROWS, A.rows)):
+        place = (place + GOLDEN) % 1    # No period of the pattern can hide from these.
+        row = <Py_ssize_t>(place * A.rows)
+        length = A.starts[row + 1] - A.starts[row]
+        k = A.starts[row]
+        while k < A.starts[row + 1]:
+            if A.column_indices[k] != row:
+                seen += 1
+                mirrored += _has_entry(A, A.column_indices[k], row)
+            k += 1 + length // SAMPLED_ENTRIES
+    return mirrored / <double>seen if seen else 0.0
 
 
 def strong_components(CSR A not None, rows):
