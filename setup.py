@@ -4,6 +4,7 @@ KRYLITH_BUILD=checked adds bounds checks and the address and undefined-behaviour
 sanitizers; KRYLITH_BUILD=serial leaves OpenMP out.
 """
 
+import copy
 import gc
 import os
 import runpy
@@ -14,7 +15,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
+from setuptools.errors import CompileError, LinkError, PlatformError
 
 FOLDERS = {
     "krylith": "api",
@@ -59,6 +60,21 @@ SHORTCUTS = [
     "USE_UNICODE_INTERNALS",
     "UNPACK_METHODS",
 ]
+# Clang cannot copy a kernel for another instruction set as core/simd.h has GCC do. So a module
+# with such kernels is compiled twice, and this picks one of the two at import.
+NEEDS_COPIES = """
+#if !defined(__clang__) || !defined(__x86_64__)
+#error
+#endif
+int main(void) { return 0; }
+"""
+CHOOSER = """
+#include <Python.h>
+#include "krylith/core/simd.h"
+PyObject *{0}_portably(void), *{0}_with_avx2(void);
+PyMODINIT_FUNC PyInit_{1}(void) {{ return krylith_simd ? {0}_with_avx2() : {0}_portably(); }}
+"""
+COPIES = {"portably": [], "with_avx2": ["-mavx2", "-mfma"]}
 
 
 def files(pattern: str) -> dict[str, Path]:
@@ -136,16 +152,47 @@ class BuildExtensions(build_ext):
         return True
 
     def build_extensions(self) -> None:
-        if self.compiler.compiler_type == "unix":
-            program = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }"
-            threaded = MODE != "serial" and self.accepts(["-fopenmp"], program)
-            openmp = ["-fopenmp"] if threaded else []
-            optional = [flag for flag in OPTIONAL_FLAGS if self.accepts([flag, "-Werror"])]
-            for extension in self.extensions:
-                extension.define_macros += [(f"CYTHON_{name}", "0") for name in SHORTCUTS]
-                extension.extra_compile_args += [*OPTIMIZATION, *optional, *openmp]
-                extension.extra_link_args += [*openmp, *(SANITIZERS if CHECKED else [])]
+        if self.compiler.compiler_type == "msvc":
+            raise PlatformError(
+                "krylith needs GCC or Clang. Install MinGW-w64, and put compiler = mingw32 "
+                "under [build_ext] in a setup.cfg beside setup.py."
+            )
+        program = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }"
+        threaded = MODE != "serial" and self.accepts(["-fopenmp"], program)
+        openmp = ["-fopenmp"] if threaded else []
+        optional = [flag for flag in OPTIONAL_FLAGS if self.accepts([flag, "-Werror"])]
+        self.needs_copies = not CHECKED and self.accepts([], NEEDS_COPIES)
+        for extension in self.extensions:
+            extension.define_macros += [(f"CYTHON_{name}", "0") for name in SHORTCUTS]
+            extension.extra_compile_args += [*OPTIMIZATION, *optional, *openmp]
+            extension.extra_link_args += [*openmp, *(SANITIZERS if CHECKED else [])]
         super().build_extensions()
+
+    def build_extension(self, extension: Extension) -> None:
+        if self.needs_copies and b"krylith_vectorized(" in Path(extension.sources[0]).read_bytes():
+            extension = self.in_copies(extension)
+        super().build_extension(extension)
+
+    def in_copies(self, extension: Extension) -> Extension:
+        """An extension that holds one copy of the module for each instruction set."""
+        name, folder = extension.name.rpartition(".")[2], Path(self.build_temp, extension.name)
+        whole, symbol = copy.deepcopy(extension), extension.name.replace(".", "__")
+        for variant, flags in COPIES.items():
+            # These two are all the names that a Cython module does not keep to itself.
+            names = [
+                (f"PyInit_{name}", f"{symbol}_{variant}"),
+                (f"__pyx_module_is_main_{symbol}", f"{symbol}_is_main_{variant}"),
+            ]
+            whole.extra_objects += self.compiler.compile(
+                extension.sources,
+                str(folder / variant),
+                macros=extension.define_macros + names,
+                include_dirs=extension.include_dirs,
+                extra_postargs=extension.extra_compile_args + flags,
+            )
+        (folder / "chooser.c").write_text(CHOOSER.format(symbol, name))
+        whole.sources = [str(folder / "chooser.c")]
+        return whole
 
 
 if __name__ == "__main__":

@@ -3,27 +3,19 @@
 import os
 from functools import cache
 
+from krylith.core.cgroup import memory_limit
 from krylith.core.errors import TooLargeError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @cache
 def _installed_bytes() -> float:
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        try:
-            with open(path) as file:
-                limits.append(int(file.read()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+    if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
+        return memory_limit()
+    return min(memory_limit(), os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
 
 
 def usable_bytes() -> float:
-    """The least of the machine's memory, the container's limit and the process's own."""
+    """The least of the machine's memory, the control group's limit and the process's own."""
     try:
         import resource
     except ImportError:

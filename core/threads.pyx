@@ -4,22 +4,27 @@ from krylith.core.simd cimport simd_level
 
 import os
 
+from krylith.core.cgroup import cpu_limit
+
 cdef extern from *:
     """
     static int krylith_forked;
     #ifdef _OPENMP
     #include <omp.h>
-    #include <pthread.h>
     #define KRYLITH_OPENMP 1
-    /* The child of a fork has lost OpenMP's workers, and would wait for them for ever. */
-    static void krylith_note_fork(void) { krylith_forked = 1; }
-    #define krylith_watch_forks() pthread_atfork(NULL, NULL, krylith_note_fork)
     #else
     #define KRYLITH_OPENMP 0
     #define omp_get_max_threads() 1
     #define omp_set_num_threads(count) ((void)0)
     #define omp_get_num_procs() 1
     #define omp_in_parallel() 0
+    #endif
+    #if defined(_OPENMP) && !defined(_WIN32)
+    #include <pthread.h>
+    /* The child of a fork has lost OpenMP's workers, and would wait for them for ever. */
+    static void krylith_note_fork(void) { krylith_forked = 1; }
+    #define krylith_watch_forks() pthread_atfork(NULL, NULL, krylith_note_fork)
+    #else
     #define krylith_watch_forks() ((void)0)
     #endif
     /* LLVM's OpenMP reads the affinity only once. A bound thread's own says nothing. */
@@ -48,20 +53,10 @@ HAS_OPENMP = KRYLITH_OPENMP
 SIMD_PATHS = ("portable", "avx2", "avx512")
 krylith_watch_forks()
 
-
-cdef int _quota():
-    """The cores' worth of time that a container allows, which OpenMP does not look at."""
-    try:
-        with open("/sys/fs/cgroup/cpu.max", "rb") as file:
-            allowed, period = map(int, file.read().split())
-    except (OSError, ValueError):
-        return omp_get_num_procs()
-    return max(1, allowed // period)
-
-
 # The count that OpenMP chose by itself, or 0 if the user chose.
 cdef int unchosen = 0 if os.environ.get("OMP_NUM_THREADS") else omp_get_num_procs()
-cdef int quota = _quota()
+# OpenMP does not look at the time that a container or a batch system allows.
+cdef int quota = max(1, int(min(cpu_limit(), 1 << 20)))
 
 
 cdef int _default_count() noexcept:
