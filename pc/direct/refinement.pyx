@@ -27,7 +27,7 @@ from krylith.mat.structure import with_values
 # The backward error below which a step would gain nothing worth a solve.
 cdef double SETTLED = 16 * DBL_EPSILON
 # And below which one step is sure to settle it, so that its result needs no check.
-cdef double NEARLY_SETTLED = 1e-12
+cdef double NEARLY_SETTLED = 1e-10
 
 # Of the backward errors of the rows, the largest says when to stop, and the sum shows progress.
 ctypedef struct Errors:

@@ -18,6 +18,8 @@ INLINE void NAME(tile)(int height, int width, int parts, int tail, const krylith
     for (int l = p->k; l > 0; l--, a += lda, b += down) {
         EACH(i, height)
             column[i] = i < height - 1 ? LOAD(a + LANES * i) : LOAD_FIRST(a + LANES * i, tail);
+        /* With one column there is little arithmetic, and A most likely comes from memory. */
+        if (width == parts && height == 3) EACH(i, 3) __builtin_prefetch(a + LANES * (i + 6));
         EACH(j, width) {
             const Vector factor = SPREAD(b[j / parts * across + j % parts]);
             EACH(i, height) sums[j][i] += column[i] * factor;
@@ -94,6 +96,7 @@ INLINE void NAME(some_dots)(int width, int parts, int m, const double *a, ptrdif
         const Vector known = LOAD_FIRST(x + i, count);
         EACH(j, width) {
             const Vector column = LOAD_FIRST(a + j * lda + i, count);
+            __builtin_prefetch(a + (j - 4) * lda + i);
             straight[j] += column * known;
             if (parts == 2) crossed[j] += column * SWAP_PAIRS(known);
         }
@@ -105,14 +108,13 @@ INLINE void NAME(some_dots)(int width, int parts, int m, const double *a, ptrdif
     }
 }
 
+/* From the last column to the first, as a back substitution moves through memory. */
 KERNEL void NAME(dots)(int parts, int m, int n, const double *a, ptrdiff_t lda, const double *x,
                        double *y) {
-    for (; n >= 4; n -= 4, a += 4 * lda, y += 4 * parts)
-        parts == 1 ? NAME(some_dots)(4, 1, m, a, lda, x, y)
-                   : NAME(some_dots)(4, 2, m, a, lda, x, y);
-    for (; n; n--, a += lda, y += parts)
-        parts == 1 ? NAME(some_dots)(1, 1, m, a, lda, x, y)
-                   : NAME(some_dots)(1, 2, m, a, lda, x, y);
+#define DOTS(width, parts) NAME(some_dots)(width, parts, m, a + n * lda, lda, x, y + n * parts)
+    while (n >= 4) n -= 4, parts == 1 ? DOTS(4, 1) : DOTS(4, 2);
+    while (n--) parts == 1 ? DOTS(1, 1) : DOTS(1, 2);
+#undef DOTS
 }
 
 KERNEL void NAME(scale)(int parts, int m, int n, const double *x, ptrdiff_t ldx,
