@@ -7,17 +7,15 @@ from krylith.core.errors import FactorizationError
 from krylith.core.memory import require_memory
 from krylith.core.option import Option
 from krylith.mat.csr import CSR
-from krylith.pc.direct.base import EXACT_SYMMETRY, SUSPICIOUS_PIVOT
+from krylith.pc.direct.base import EXACT_SYMMETRY
 from krylith.pc.direct.columns import factor_by_columns
 from krylith.pc.direct.factors import Factors
 from krylith.pc.direct.fronts import ZeroPivot
 from krylith.pc.direct.supernodes import Supernodes
-from krylith.pc.direct.symmetric import SymmetricSolver
+from krylith.pc.direct.symmetric import ROUNDED_ZERO, SymmetricSolver
 
 #: The time of an operation by single columns, over that in supernodes.
 COLUMN_SLOWNESS = 15
-#: A negative pivot this small beside its diagonal entry is put down to rounding.
-ROUNDED_ZERO = 1e-10
 
 
 class Cholesky(SymmetricSolver):
@@ -54,7 +52,7 @@ class Cholesky(SymmetricSolver):
         diagonal = np.abs(A.diagonal())
         factors = self._by_rows(A) or self._eliminate(A, diagonal)
         shrinkage = (factors.reciprocals.real * diagonal.take(factors.rows)).max(initial=0)
-        self._may_be_singular = not (self.null_pivot or shrinkage * SUSPICIOUS_PIVOT < 1)
+        self._weigh(1 / shrinkage if shrinkage else np.inf)
         self._may_grow = symmetry.hermitian_defect > EXACT_SYMMETRY
         return factors
 

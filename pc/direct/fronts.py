@@ -13,10 +13,10 @@ from krylith.core.threads import thread_count
 from krylith.mat.csr import CSR
 from krylith.mat.ordering.graph import Graph
 from krylith.pc.direct.analysis import Prediction
-from krylith.pc.direct.assembly import Assembly
 from krylith.pc.direct.factors import Factors
 from krylith.pc.direct.multifrontal import Breakdown, Elimination, OverBudget
 from krylith.pc.direct.panels import Arena
+from krylith.pc.direct.placement import Placement
 from krylith.pc.direct.supernodes import Supernodes
 
 #: The nanoseconds of work that make one more thread worth waking.
@@ -76,9 +76,8 @@ class Fronts:
             f"The factors of {self._triangles * prediction.entries:,} entries",
             cure,
         )
-        tree.find_rows(graph)
         self._rows = tree.order if rows is None else rows[tree.order]
-        self._assembly = Assembly(tree, A, self._rows, rows is None)
+        self._placement = Placement(tree, graph, A, self._rows, rows is None)
         self._arena: Arena | None = None
         self._tenant: Callable[[], Factors | None] = lambda: None
 
@@ -105,7 +104,7 @@ class Fronts:
             self._arena = Arena(self._bytes, self._triangles * (1 if threads == 1 else 2 * threads))
             self._tenant = lambda: None
         self._arena.recycle()
-        return Elimination(self._assembly, A, self._arena, self._schedule)
+        return Elimination(self._placement, A, self._arena, self._schedule)
 
     def _housed(self, factors: Factors, work: Elimination) -> Factors:
         self._tenant, factors.delays = weakref.ref(factors), work.delays

@@ -86,7 +86,7 @@ class LDLT(SymmetricSolver):
             factors = self._by_quick_scale(A) or self._by_matching(A)
         except ZeroPivot as failure:
             raise self._singular(failure.row) from None
-        self._may_be_singular = not (self.null_pivot or self._weakest > SUSPICIOUS_PIVOT)
+        self._weigh(self._weakest)
         definite = hermitian and factors.couplings is None and (factors.reciprocals.real >= 0).all()
         self._may_grow = not definite or symmetry.hermitian_defect > EXACT_SYMMETRY
         return factors

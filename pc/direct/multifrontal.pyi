@@ -1,8 +1,8 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.direct.assembly import Assembly
 from krylith.pc.direct.fronts import Schedule
 from krylith.pc.direct.panels import Arena, Panels
+from krylith.pc.direct.placement import Placement
 
 class Breakdown(Exception): ...
 class OverBudget(Exception): ...
@@ -11,7 +11,7 @@ class Elimination:
     lower: Panels
     upper: Panels
     delays: int
-    def __init__(self, assembly: Assembly, A: CSR, arena: Arena, schedule: Schedule) -> None: ...
+    def __init__(self, plan: Placement, A: CSR, arena: Arena, schedule: Schedule) -> None: ...
     def cholesky(self, pivots: Array) -> None: ...
     def ldlt(
         self,

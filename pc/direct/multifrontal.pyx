@@ -15,12 +15,13 @@ from krylith.core.signals cimport poll_signals
 from krylith.core.tasks cimport TaskTree, run_tasks
 from krylith.core.vector cimport double_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.direct.assembly cimport Assembly, Square, assemble_panel, assemble_square
+from krylith.pc.direct.assembly cimport Square, assemble_panel, assemble_square
 from krylith.pc.direct.definite cimport factor_definite
 from krylith.pc.direct.dense cimport FRESH, LOWER, scale_columns, subtract_product
 from krylith.pc.direct.front cimport Front, transposition
 from krylith.pc.direct.indefinite cimport factor_indefinite
 from krylith.pc.direct.panels cimport Arena, Panel, Panels, pack, panel_entries, take
+from krylith.pc.direct.placement cimport Placement
 from krylith.pc.direct.stacks cimport Stacks, allocate, pop, push, release, whole_lines
 from krylith.pc.direct.supernodes cimport Supernodes
 from krylith.pc.direct.unsymmetric cimport factor_unsymmetric, transpose_upper
@@ -59,7 +60,7 @@ cdef class Elimination:
 
     cdef readonly Panels lower, upper
     cdef readonly Py_ssize_t delays
-    cdef Assembly assembly
+    cdef Placement plan
     cdef Supernodes tree
     cdef CSR A
     cdef Arena arena
@@ -77,8 +78,8 @@ cdef class Elimination:
     cdef Stacks* stacks
     cdef int workers
 
-    def __cinit__(self, Assembly assembly not None, CSR A not None, Arena arena not None, schedule):
-        self.assembly, self.tree, self.A = assembly, assembly.tree, A
+    def __cinit__(self, Placement plan not None, CSR A not None, Arena arena not None, schedule):
+        self.plan, self.tree, self.A = plan, plan.tree, A
         self.arena, self.schedule = arena, schedule
         self.lower = self.upper = Panels(self.tree.count, A.is_complex, self.tree.parents,
                                          (arena, self.tree))
@@ -201,7 +202,7 @@ cdef int _leave_square(
             m - p, m - p, k, panel + p, m, (mate if work.kernel == LDLT else panel) + p, m,
             corner, size, transposition(front.hermitian), LOWER | FRESH
         )
-    return assemble_square(work.assembly, s, work.squares, square)
+    return assemble_square(work.plan, s, work.squares, square)
 
 
 cdef int _store(
@@ -258,7 +259,7 @@ cdef int _eliminate(
         front.rows = _labels(work, s, &front, stacks, 0)
         front.columns = _labels(work, s, &front, stacks, 1) if work.kernel == LU else front.rows
     assemble_panel(
-        work.assembly, s, &front, values, work.row_scale, work.column_scale, work.squares,
+        work.plan, s, &front, values, work.row_scale, work.column_scale, work.squares,
         <Index*>(panel + (m + mated + 2) * p)
     )
     if work.kernel == CHOLESKY:

@@ -17,6 +17,11 @@ cdef enum:
 ctypedef struct Shape:
     Index parent, width, below
 
+# A supernode while its rows are found: their end, its next ancestor with columns, its last row.
+ctypedef struct Climber:
+    Index* end
+    Index parent, last
+
 
 cdef inline bint _worth_merging(double zeros, double height, double shared) noexcept nogil:
     # In nanoseconds, roughly. Each zero is stored, solved with and multiplied; a separate
@@ -160,21 +165,18 @@ cdef class Supernodes:
             with nogil:
                 _amalgamate(n, parents, counts, tops, self.owner, zeros)
         shapes = _condense(parents, counts, tops, n)
-        self._link(_gather(shapes) if merge else shapes)
+        gathered = _gather(shapes) if merge else shapes
+        self._link(gathered)
         # Each supernode's columns keep their order.
-        places = np.empty(len(shapes), INDEX)
+        fronts = np.flatnonzero(gathered[:, 1]).astype(INDEX)
+        places = (gathered[:, 1].cumsum(dtype=INDEX) - gathered[:, 1])[fronts]
+        cdef const Index* front = int_data(fronts)
         cdef Index* place = int_data(places)
         with nogil:
-            for s in range(self.count):
-                if self.first[s] < self.first[s + 1]:
-                    place[0], place = self.first[s], place + 1
-                for j in range(self.first[s], self.first[s + 1]):
-                    self.owner[j] = s
-        place = int_data(places)
-        with nogil:
             for j in range(n):
-                original[place[tops[j]]], self.position[given[j]] = given[j], place[tops[j]]
-                place[tops[j]] += 1
+                s = tops[j]
+                original[place[s]], self.position[given[j]] = given[j], place[s]
+                self.owner[given[j]], place[s] = front[s], place[s] + 1
 
     cdef Index* _indices(self, Py_ssize_t size) except NULL:
         array = np.empty(size + 1, INDEX)
@@ -233,36 +235,48 @@ cdef class Supernodes:
         return peak
 
     def find_rows(self, graph):
-        """Row i of the factor reaches the supernodes on the paths from its entries in A to i."""
-        cdef const Index* indptr = int_data(graph.indptr)
+        cdef const Index* starts = int_data(graph.indptr)
         cdef const Index* neighbours = int_data(graph.indices)
-        rows, filled = np.empty(self.row_count, INDEX), np.zeros(self.count, INDEX)
-        marks = np.full(self.count, -1, INDEX)
-        self.arrays.append(rows)
-        self.rows = int_data(rows)
-        cdef Index* length = int_data(filled)
-        cdef Index* mark = int_data(marks)
-        cdef Index i, k, s, parent, width
         with nogil:
-            for i in range(self.first[self.count]):
-                if i % 256 == 0:
-                    poll_signals()
-                for k in range(indptr[self.original[i]], indptr[self.original[i] + 1]):
-                    s = self.owner[self.position[neighbours[k]]]
-                    while s < self.owner[i] and mark[s] != i:
-                        self.rows[self.starts[s] + length[s]] = i
-                        length[s] += 1
-                        mark[s] = i
-                        s = self.parent[s]
-                        while self.first[s] == self.first[s + 1]:
-                            s = self.parent[s]
-            # A front without pivots has all the rows of its parent.
-            for s in range(self.count - 1, -1, -1):
-                if self.first[s] == self.first[s + 1]:
-                    parent = self.parent[s]
-                    width = self.first[parent + 1] - self.first[parent]
-                    for k in range(self.starts[s + 1] - self.starts[s]):
-                        self.rows[self.starts[s] + k] = (
-                            self.first[parent] + k if k < width
-                            else self.rows[self.starts[parent] + k - width]
-                        )
+            self.fill_rows(starts, neighbours)
+
+    cdef int fill_rows(self, const Index* starts, const Index* neighbours) except -1 nogil:
+        """Row i of the factor reaches the supernodes on the paths from its entries in A to i."""
+        cdef Climber* climber = _make_room(self)
+        cdef Index i, k, s, own, parent
+        for s in range(self.count - 1, -1, -1):
+            parent = self.parent[s]
+            if parent >= 0 and self.first[parent] == self.first[parent + 1]:
+                parent = climber[parent].parent
+            climber[s] = Climber(self.rows + self.starts[s], parent, -1)
+        for i in range(self.first[self.count]):
+            if i % 1024 == 0:
+                poll_signals()
+            fetch_rows(starts, neighbours, self.original + i, self.first[self.count] - i)
+            own = self.owner[self.original[i]]
+            climber[own].last = i
+            for k in range(starts[self.original[i]], starts[self.original[i] + 1]):
+                s = min(self.owner[neighbours[k]], own)
+                while climber[s].last != i:
+                    climber[s].end[0] = climber[s].last = i
+                    climber[s].end += 1
+                    s = climber[s].parent
+        for s in range(self.count - 1, -1, -1):
+            if self.first[s] == self.first[s + 1]:
+                _inherit_rows(self, s)
+        return 0
+
+
+cdef Climber* _make_room(Supernodes tree) except NULL with gil:
+    tree.rows = tree._indices(tree.row_count)
+    return <Climber*>tree._indices(tree.count * sizeof(Climber) // sizeof(Index))
+
+
+cdef void _inherit_rows(Supernodes tree, Index s) noexcept nogil:
+    """A front without pivots has all the rows of its parent."""
+    cdef Index k, parent = tree.parent[s], width = tree.first[parent + 1] - tree.first[parent]
+    cdef Index* rows = tree.rows + tree.starts[s]
+    for k in range(width):
+        rows[k] = tree.first[parent] + k
+    for k in range(width, tree.starts[s + 1] - tree.starts[s]):
+        rows[k] = tree.rows[tree.starts[parent] + k - width]

@@ -10,9 +10,12 @@ from krylith.mat.csr import CSR
 from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.pc.cost import Forecast
 from krylith.pc.direct.analysis import Prediction, choose_order
-from krylith.pc.direct.base import DirectSolver
+from krylith.pc.direct.base import SUSPICIOUS_PIVOT, DirectSolver
 from krylith.pc.direct.factors import Inertia
 from krylith.pc.direct.kernels import SymmetricKernels, forecast_of
+
+#: A pivot this small beside its diagonal entry may be all rounding.
+ROUNDED_ZERO = 1e-10
 
 
 class SymmetricSolver(DirectSolver):
@@ -37,6 +40,8 @@ class SymmetricSolver(DirectSolver):
     )
     #: Whether the numeric phase chooses its pivots.
     _pivoting = False
+    #: The least pivot of the last matrix that passed the test of singularity.
+    _passed = np.inf
 
     @property
     def _singular_cure(self) -> str:
@@ -72,9 +77,21 @@ class SymmetricSolver(DirectSolver):
 
     def _analyse(self, A: CSR, cover: CSR) -> None:
         """Prepare for A, from a pattern that covers A's."""
+        self._passed = np.inf
         graph, self._prediction = self._predict(cover)
         arguments = graph, self._prediction, self._pivoting, self._memory_cure
         self._kernels, self._analysed = SymmetricKernels(A, *arguments), A
+
+    def _weigh(self, weakest: float) -> None:
+        """Whether to test for singularity, from the least pivot beside its row. An update is
+        spared while that pivot is like the one that passed the test, and well above rounding."""
+        passed = min(SUSPICIOUS_PIVOT, max(self._passed / 4, ROUNDED_ZERO / 10))
+        self._may_be_singular = not (self.null_pivot or weakest > passed)
+        self._on_trial = weakest if self._may_be_singular else self._passed
+
+    def setup(self, A: Mat) -> None:
+        super().setup(A)
+        self._passed = self._on_trial
 
     @property
     def predicted_nnz(self) -> int:
