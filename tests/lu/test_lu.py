@@ -106,7 +106,7 @@ def test_a_shuffled_triangle_does_not_fill():
 @pytest.mark.parametrize("alike", [False, True])
 def test_large_blocks_go_to_fronts_and_the_rest_do_not(dtype, alike, monkeypatch):
     monkeypatch.setattr(plan, "FRONTAL_SETUP", 0)
-    monkeypatch.setattr(plan, "FRONTAL_DENSITY", 12)
+    monkeypatch.setattr(plan, "FRONTAL_COLUMN", 20)
     A = shuffled(reducible([1, 3, 120, 1, 2, 110, 130, 4], dtype), 1, alike)
     assert "3 multifrontal and the rest left-looking" in assert_inverts(A, "").view()
     solver, x = krylith.Solver(A, "-ksp preonly -pc lu -pc_refine 0"), random_vector(371)
@@ -130,7 +130,7 @@ def test_the_fill_is_that_of_the_definition():
 
 def test_the_kernel_follows_the_work():
     assert "left-looking" in inverse(gallery.convection2d(8)).view()
-    assert "multifrontal" in inverse(gallery.convection3d(10)).view()
+    assert "multifrontal" in inverse(gallery.convection3d(12)).view()
 
 
 @pytest.mark.parametrize("variant", VARIANTS[:3])

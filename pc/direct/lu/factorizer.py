@@ -12,7 +12,7 @@ from krylith.pc.cost import Forecast
 from krylith.pc.direct.fronts import ZeroPivot
 from krylith.pc.direct.lu.diagonal import Diagonal, given_diagonal, matched_diagonal
 from krylith.pc.direct.lu.kernels import Kernel, LeftLooking, Multifrontal
-from krylith.pc.direct.lu.plan import Plan, forecast_of, make_plan, suits_fronts
+from krylith.pc.direct.lu.plan import Plan, forecast_of, make_plan
 from krylith.pc.direct.lu.staircase import Staircase, large_blocks
 from krylith.pc.direct.lu.zeros import nonzeros_of
 
@@ -113,7 +113,7 @@ class Factorizer:
         entries, operations = plan.prediction.entries, plan.prediction.operations
         if self._variant == "multifrontal":
             return Multifrontal(A, plan)
-        if self._variant == "auto" and suits_fronts(operations, entries):
+        if self._variant == "auto" and plan.is_frontal:
             if len(plan.block_starts) == 2:
                 return Multifrontal(A, plan)
             if len(large := large_blocks(plan)):

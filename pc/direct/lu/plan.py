@@ -1,6 +1,6 @@
 """The analysis of an LU: diagonal blocks, their order, and the kernel that suits their work."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,9 @@ from krylith.pc.direct.lu.structure import (
 
 #: Blocks are kept apart if they take at least this share of the rows from the largest.
 WORTH_SPLITTING = 0.02
-#: Dense fronts win where a Cholesky of the pattern has more operations than this for each entry,
-FRONTAL_DENSITY = 20
-#: and this many besides, for the time that it takes to set them up.
-FRONTAL_SETUP = 3e5
+#: What dense fronts spend besides their arithmetic, in the time of a left-looking update: at
+#: all, on each column, and on each entry of a triangle.
+FRONTAL_SETUP, FRONTAL_COLUMN, FRONTAL_ENTRY = 3e5, 350, 10
 
 
 class Plan(NamedTuple):
@@ -35,6 +34,18 @@ class Plan(NamedTuple):
     #: Of the diagonal blocks of A[rows].
     graph: Graph
     prediction: Prediction
+    #: About the share of the predicted operations that is left in an unsymmetric pattern.
+    needed: float = 1
+
+    def suits_fronts(self, operations: Any, entries: Any, columns: Any) -> Any:
+        """Whether fronts are the faster kernel, by counts in the prediction or arrays of them."""
+        overhead = FRONTAL_SETUP + FRONTAL_COLUMN * columns + FRONTAL_ENTRY * entries
+        return self.needed * operations > overhead
+
+    @property
+    def is_frontal(self) -> bool:
+        prediction = self.prediction
+        return bool(self.suits_fronts(prediction.operations, prediction.entries, len(self.order)))
 
 
 def make_plan(A: CSR, diagonal: Diagonal, split: bool, ordering: str, options: Options) -> Plan:
@@ -51,20 +62,16 @@ def make_plan(A: CSR, diagonal: Diagonal, split: bool, ordering: str, options: O
     graph = graph_of(pattern)
     prediction = choose_order(pattern, graph, ordering, options, 2)
     order = grouped(prediction.order, blocks, starts) if split else prediction.order
-    return Plan(rows, order, starts, graph, prediction)
-
-
-def suits_fronts(operations: float | Array, entries: float | Array) -> bool | Array:
-    """Whether the multifrontal kernel is the faster, by the counts of a Cholesky factor."""
-    return operations > FRONTAL_DENSITY * entries + FRONTAL_SETUP
+    mirrored = min(max(2 - len(graph.indices) / max(pattern.nnz - n, 1), 0), 1)
+    return Plan(rows, order, starts, graph, prediction, (1 + mirrored) / 2)
 
 
 def forecast_of(plan: Plan, A: CSR) -> Forecast:
     """The work that is left once the plan is made."""
     entries, operations = 2 * plan.prediction.entries, 2 * plan.prediction.operations
     parts, products = (2, 4) if A.is_complex else (1, 1)
-    if suits_fronts(operations / 2, entries / 2):
+    if plan.is_frontal:
         setup = Work(parts * entries, parts * (A.nnz + 2 * entries), products * operations)
     else:
-        setup = Work(parts * entries, parts * (A.nnz + 4 * entries + operations / 2))
+        setup = Work(parts * entries, parts * (A.nnz + 4 * entries + plan.needed * operations / 2))
     return Forecast(setup, Work(parts * (entries + A.nnz)), entries, exact=True)

@@ -17,7 +17,7 @@ from krylith.pc.direct.determinant import permutation_sign
 from krylith.pc.direct.fronts import ZeroPivot
 from krylith.pc.direct.lu.diagonal import Diagonal
 from krylith.pc.direct.lu.kernels import Kernel, LeftLooking, Multifrontal
-from krylith.pc.direct.lu.plan import Plan, suits_fronts
+from krylith.pc.direct.lu.plan import Plan
 
 
 class _Excerpt:
@@ -87,7 +87,7 @@ def large_blocks(plan: Plan) -> Array:
     """The numbers of the blocks that suit dense fronts."""
     counts, firsts = _sorted_by_blocks(plan)[1].astype(float), plan.block_starts[:-1]
     operations, entries = np.add.reduceat(counts * counts, firsts), np.add.reduceat(counts, firsts)
-    return np.flatnonzero(suits_fronts(operations, entries))
+    return np.flatnonzero(plan.suits_fronts(operations, entries, np.diff(plan.block_starts)))
 
 
 class Staircase:
