@@ -37,22 +37,26 @@ _SUITED = {Nature.DIFFUSION: "amg", Nature.MASS: "ssor", Nature.CONVECTION: "ilu
 
 
 class Field:
-    """A square block. `hermitian` says that it is known to be."""
+    """A square block, which may be known to be `hermitian`, and may stand for a `system`."""
 
-    def __init__(self, share: Share, hermitian: bool) -> None:
+    def __init__(self, share: Share, hermitian: bool, system: Mat | None = None) -> None:
         self.share, self.matrix = share, share.system(hermitian or None)
-        self._known_hermitian = hermitian
+        self.system = system or self.matrix
+        self.diagonal, self._known_hermitian = share.diagonal(), hermitian
+
+    def part(self, rows: Array) -> "Field":
+        return Field(self.share.block(rows, rows), self._known_hermitian)
 
     @cached_property
     def nature(self) -> Nature:
         """What dominates it, by a few products."""
-        A, total, diagonal = self.matrix, self.share.reducer.sum, self.share.diagonal().real
+        A, total, diagonal = self.matrix, self.share.reducer.sum, self.diagonal.real
         if not (self.share.reducer.all((diagonal > 0).all()) and total(A.rows)):
             return Nature.UNKNOWN
         x = random_vector(A.space) / np.sqrt(diagonal)
         if not self._known_hermitian:
             image = A @ x
-            if self._norm(image - A.rmatvec(x)) > 2 * _SKEW * self._norm(image):
+            if self.norm(image - A.rmatvec(x)) > 2 * _SKEW * self.norm(image):
                 return Nature.CONVECTION
         # Rows are weighted alike, or a penalty on the diagonal would hide the others.
         if total(abs(A @ np.ones(A.rows) / diagonal).sum()) < _SMOOTH * total(A.rows):
@@ -63,34 +67,46 @@ class Field:
                 return Nature.MASS
         return Nature.UNKNOWN
 
-    def _norm(self, residual: Array) -> float:
-        scaled = residual / np.sqrt(abs(self.share.diagonal()))
+    def norm(self, residual: Array) -> float:
+        """Of a residual, in units that scaling the unknowns does not change."""
+        scaled = residual / np.sqrt(abs(self.diagonal))
         return float(np.sqrt(self.share.reducer.sum(np.vdot(scaled, scaled).real)))
 
     def remainder(self, inverse: Inverse) -> float:
         """The share of a random residual that is left after one application."""
-        r = random_vector(self.matrix.space) * np.sqrt(abs(self.share.diagonal()))
+        r = random_vector(self.matrix.space) * np.sqrt(abs(self.diagonal))
         z = np.zeros_like(r)
         inverse.apply(r, z)
-        return self._norm(r - self.matrix @ z) / self._norm(r)
+        return self.norm(r - self.matrix @ z) / self.norm(r)
+
+    def carries_smooth_vectors(self, inverse: Inverse) -> bool:
+        """Whether convection matters on the scale of the domain, if not on that of the mesh."""
+        if self._known_hermitian:
+            return False
+        A, sizes = self.matrix, abs(self.diagonal)
+        smooth, carried = np.zeros((2, A.rows), A.dtype)
+        inverse.apply(random_vector(A.space) * np.sqrt(sizes), carried)
+        inverse.apply(carried * sizes, smooth)
+        inverse.apply(A @ smooth - A.rmatvec(smooth), carried)
+        return self.norm(carried * sizes) > 2 * _SKEW * self.norm(smooth * sizes)
 
     @cached_property
     def suited(self) -> str:
         """The name of a preconditioner whose quality does not fall much as the mesh is refined."""
         entries, rows = self.share.reducer.sum([self.share.entries.nnz, self.matrix.rows])
-        if entries == rows and self.share.reducer.all((self.share.diagonal().real > 0).all()):
+        if entries == rows and self.share.reducer.all((self.diagonal.real > 0).all()):
             return "jacobi"
         return "auto" if entries <= _MODEST else _SUITED.get(self.nature, "auto")
 
-    def solver(self, solvers: InnerSolvers, options: Options, A: Mat | None = None) -> SolverBase:
-        """A method on A, or on this block, whose preconditioner is built from this block.
+    def solver(self, solvers: InnerSolvers, options: Options) -> SolverBase:
+        """A method on the system, whose preconditioner is built from this block.
 
         A string that tunes the preconditioner without naming it counts on PETSc's default, ilu.
         """
 
         def built(pc: str) -> SolverBase:
-            P = self.matrix if A else None
-            return solvers(A or self.matrix, options.nested("", {"pc": pc}), P)
+            P = None if self.system is self.matrix else self.matrix
+            return solvers(self.system, options.nested("", {"pc": pc}), P)
 
         if options.mentions("pc") or "pc" in options.defaults:
             return built("ilu")

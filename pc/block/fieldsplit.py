@@ -11,10 +11,12 @@ from krylith.core.warn import warn
 from krylith.mat.algebra import Share, offers_entries, share_of
 from krylith.mat.base import Mat
 from krylith.mat.nullspace import supported_on
-from krylith.pc.block.field import Field, Nature
+from krylith.pc.base import Inverse
+from krylith.pc.block.components import vector_solver
+from krylith.pc.block.field import Field
 from krylith.pc.block.point_block import matrix_block_size
-from krylith.pc.block.schur import Blocks, is_zero, sign_of, solves_exactly
-from krylith.pc.block.schur_solver import FITTED, SchurSolver
+from krylith.pc.block.schur import Blocks, is_zero, sign_of
+from krylith.pc.block.schur_solver import SchurSolver, suited_source
 from krylith.pc.block.splits import (
     Split,
     given_split,
@@ -27,10 +29,7 @@ from krylith.pc.composition.blame import Blame
 from krylith.pc.composition.block_solves import Additive, Multiplicative
 from krylith.pc.composition.circuit import Signal, circuit
 from krylith.pc.composition.inner import Composed, InnerSolvers
-from krylith.pc.solver_base import SolverBase
 
-#: Up to so many rows, forming S costs less than the iterations that convection would.
-_FEW_CONSTRAINTS = 600
 _SCHUR_OPTIONS = frozenset({"schur_fact_type", "schur_precondition", "schur_scale"})
 
 
@@ -147,13 +146,12 @@ class FieldSplit(Composed):
 
     def _field(
         self, k: int, blocks: tuple[Share, Share], hermitian: bool, null_basis: Array | None
-    ) -> tuple[Field, SolverBase]:
-        """Field k of P and its solver, from the blocks of the system and of P."""
+    ) -> Field:
+        """Field k, from the blocks of the system and of P."""
         of_system, of_P = blocks
         null = supported_on(null_basis, self.index_sets[k], of_P.total)
-        field = Field(of_P.pinned(null), hermitian)
         system = None if of_system is of_P else of_system.pinned(null).system()
-        return field, field.solver(self.solvers, self._options_of(k), system)
+        return Field(of_P.pinned(null), hermitian, system)
 
     def _compose_relaxation(self, A: Mat, P: Mat, null_basis: Array | None) -> None:
         sets, blame, of_P = self.index_sets, Blame(self.title, "field"), share_of(P)
@@ -161,7 +159,8 @@ class FieldSplit(Composed):
         for k, rows in enumerate(sets):
             block = of_P.block(rows, rows)
             blocks = block if A is P else of_system.block(rows, rows), block
-            self._field(k, blocks, bool(P.is_hermitian), null_basis)
+            field = self._field(k, blocks, bool(P.is_hermitian), null_basis)
+            field.solver(self.solvers, self._options_of(k))
         solvers, and_back = self.solvers.in_use, self._form == "symmetric_multiplicative"
         self.symmetric = self._form == "additive" or (and_back and bool(A.is_hermitian))
 
@@ -185,7 +184,8 @@ class FieldSplit(Composed):
         system = blocks = Blocks.of(share_of(A), first, second, bool(A.is_hermitian))
         if P is not A:
             blocks = Blocks.of(share_of(P), first, second, bool(P.is_hermitian))
-        B, B_solver = self._field(0, (system.B, blocks.B), blocks.is_hermitian, null_basis)
+        B = self._field(0, (system.B, blocks.B), blocks.is_hermitian, null_basis)
+        B_solver, components = vector_solver(B, self.solvers, self._options_of(0))
         options = self._options_of(1, {"pc": "none"} if self._names("self") else None)
         self._schur = S = self._schur_solver(options, system, blocks, B, B_solver)
         if S.automatic and is_zero(blocks.F):
@@ -194,7 +194,7 @@ class FieldSplit(Composed):
         S.take(system, blocks, B, B_solver, None if null_basis is None else null_basis[second])
         kind, upper_solver, (F, E) = self._factorization(S, B), B_solver, system.couplings
         if kind == "full" and options.mentions("upper_"):
-            upper_solver = B.solver(self.solvers, options.nested("upper_"), B_solver.A)
+            upper_solver = B.solver(self.solvers, options.nested("upper_"))
         if self.schur_scale == 0:
             raise OptionError(f"-{self.prefix}pc_schur_scale 0 would make the result singular.")
         scale = S.sign * ((self.schur_scale or S.sign) if kind == "diag" else 1)
@@ -215,12 +215,14 @@ class FieldSplit(Composed):
         balanced = kind == "full" and system.is_hermitian and upper_solver is B_solver
         self.symmetric = kind == "diag" or balanced
         self._form = f"schur, {kind} factorization, S preconditioned by {S.source}"
+        if components > 1:
+            self._form += f"; one solver for the {components} components of field 0"
 
     def _names(self, source: str) -> bool:
         return isinstance(self.schur_precondition, str) and self.schur_precondition == source
 
     def _schur_solver(
-        self, options: Options, system: Blocks, blocks: Blocks, B: Field, B_solver: SolverBase
+        self, options: Options, system: Blocks, blocks: Blocks, B: Field, B_solver: Inverse
     ) -> SchurSolver:
         if not self._names("auto"):
             return self._schur or SchurSolver(options, self.schur_precondition, self.solvers, False)
@@ -230,21 +232,13 @@ class FieldSplit(Composed):
             source = "lsc"
         elif blocks is not system and replaces_C and not is_zero(blocks.C):
             source, addressed = "a11", False
-        elif addressed or not self._is_saddle or B.nature == Nature.MASS:
+        elif addressed or not self._is_saddle:
             source = "selfp"
-        elif B.nature == Nature.DIFFUSION:
-            source = FITTED
-        elif self._can_form(system, B_solver):
-            source = "full"
         else:
-            source = "lsc" if is_zero(blocks.C) else "selfp"
+            source = suited_source(system, blocks, B, B_solver, options.demands.positive)
         if self._schur and self._schur.source == source:
             return self._schur
         return SchurSolver(options, source, self.solvers, not addressed)
-
-    def _can_form(self, system: Blocks, B_solver: SolverBase) -> bool:
-        few = system.C.reducer.ranks == 1 and system.C.entries.rows <= _FEW_CONSTRAINTS
-        return few and not system.is_hermitian and solves_exactly(B_solver, B_solver.A)
 
     def _factorization(self, S: SchurSolver, B: Field) -> str:
         demands = self.options.demands

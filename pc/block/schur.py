@@ -83,7 +83,7 @@ def matrix_free(blocks: Blocks, solver: Inverse, sign: float) -> SchurOperator:
     """sign S, with a solve for B in each product."""
     (F, E), C = blocks.couplings, blocks.C.operator()
     product = circuit(C, lambda x: sign * (x.through(C) - x.through(F).through(solver).through(E)))
-    fact = f"{'-S' if sign < 0 else 'S'}, matrix-free, with solves by {solver.title}"
+    fact = f"{'-S' if sign < 0 else 'S'}, matrix-free"
     return SchurOperator(product, blocks.C.reducer, blocks.is_hermitian and solver.symmetric, fact)
 
 

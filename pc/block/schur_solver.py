@@ -14,7 +14,7 @@ from krylith.mat.canonical import canonical
 from krylith.mat.structure import with_values
 from krylith.pc.base import Inverse
 from krylith.pc.block import schur
-from krylith.pc.block.field import Field
+from krylith.pc.block.field import Field, Nature
 from krylith.pc.block.schur import Blocks
 from krylith.pc.block.schur_formulas import Commutator, Formula, MassAndLaplacian
 from krylith.pc.composition.exact import exact_solver
@@ -30,6 +30,25 @@ _PETSC_OPTIONS = {
 }
 #: The source that only the automatic choice takes.
 FITTED = "a fitted formula"
+#: Up to so many rows, forming S costs less than the iterations that convection would.
+_FEW_CONSTRAINTS = 600
+
+
+def suited_source(
+    system: Blocks, blocks: Blocks, B: Field, B_solver: Inverse, positive: bool
+) -> str:
+    """For a saddle point, by the nature of its first field."""
+    if B.nature == Nature.MASS:
+        return "selfp"
+    if B.nature == Nature.DIFFUSION and not B.carries_smooth_vectors(B_solver):
+        return FITTED
+    few = system.C.reducer.ranks == 1 and system.C.entries.rows <= _FEW_CONSTRAINTS
+    if few and not system.is_hermitian and schur.solves_exactly(B_solver, B.system):
+        return "full"
+    # The commutator has the signs of B, which a method that needs definiteness cannot take.
+    if schur.is_zero(blocks.C) and not positive:
+        return "lsc"
+    return FITTED if positive or B.nature == Nature.DIFFUSION else "selfp"
 
 
 class SchurSolver:
@@ -90,7 +109,7 @@ class SchurSolver:
         system: Blocks,
         blocks: Blocks,
         B: Field,
-        B_solver: SolverBase,
+        B_solver: Inverse,
         null_part: Array | None,
     ) -> None:
         """Set up or update for the S of `system`, with a preconditioner from `blocks`.
@@ -100,15 +119,11 @@ class SchurSolver:
         options, self.nnz = self.options, 0
         self.sign = sign = schur.likely_sign(system)
         B_solver = self._solver_within(B, B_solver)
-        if self.source == "full":
-            approximation: Share | None = schur.formed(system, B_solver)
-            assert approximation
+        approximation = self._approximation(system, blocks, B_solver)
+        if approximation and self.source == "full":
             operator, self.nnz = schur.explicit(approximation, sign), approximation.entries.nnz
         else:
-            approximation, operator = (
-                self._approximation(blocks),
-                schur.matrix_free(system, B_solver, sign),
-            )
+            operator = schur.matrix_free(system, B_solver, sign)
         operator.options = options
         operator.nullspace = self._null_space(null_part, system.C)
         null_basis = operator.null_basis()
@@ -125,27 +140,29 @@ class SchurSolver:
 
     def _approximate(self, S: Mat, matrix: Share, blocks: Blocks, null_basis: Array | None) -> None:
         own_sign, hermitian = schur.sign_of(matrix), blocks.is_hermitian and self._given is None
-        field = Field(schur.signed(matrix, own_sign).pinned(null_basis), hermitian)
-        self.solver = field.solver(self._solvers, self.options, S)
+        field = Field(schur.signed(matrix, own_sign).pinned(null_basis), hermitian, S)
+        self.solver = field.solver(self._solvers, self.options)
         if not (iterates(self.options) or (self.automatic and self.source == "a11")):
             # The operator is never applied, and the approximation stands for S as given.
             self.sign = own_sign
 
-    def _solver_within(self, B: Field, default: SolverBase) -> Inverse:
+    def _solver_within(self, B: Field, default: Inverse) -> Inverse:
         """The solver for B inside S: the first field's, unless it is overridden or too rough."""
         # Under -pc ksp, the prefix inner_ is taken.
         prefix = "schur_inner_" if self.options.chosen("pc") == "ksp" else "inner_"
         exact = self.source == "full" and B.share.reducer.ranks == 1
         if not self.options.mentions(prefix) and not (
-            exact and not schur.solves_exactly(default, default.A)
+            exact and not schur.solves_exactly(default, B.system)
         ):
             return default
         options = true_inverse(self.options)
         if exact:
-            return self._solvers(default.A, options.nested(prefix, {"pc": exact_solver(default.A)}))
-        return B.solver(self._solvers, options.nested(prefix), default.A)
+            return self._solvers(B.system, options.nested(prefix, {"pc": exact_solver(B.system)}))
+        return B.solver(self._solvers, options.nested(prefix))
 
-    def _approximation(self, blocks: Blocks) -> Share | None:
+    def _approximation(self, system: Blocks, blocks: Blocks, B_solver: Inverse) -> Share | None:
+        if self.source == "full":
+            return schur.formed(system, B_solver)
         if self.source == "selfp":
             lumped = self._read("mat_schur_complement_ainv_type") == "lump"
             return schur.diagonal_approximation(blocks, lumped)

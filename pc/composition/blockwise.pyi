@@ -1,3 +1,6 @@
 from krylith.pc.base import Inverse
 
 class BlockInverse(Inverse): ...
+
+class Interleaved(BlockInverse):
+    def __init__(self, scalar: Inverse, count: int) -> None: ...
