@@ -11,7 +11,7 @@ from krylith.core.scalars cimport cdouble, conjugate, real_part, scalar
 from krylith.core.simd cimport Lanes, load, prefetch, spread, store, vectorized
 from krylith.core.vector cimport int_data, scalar_data
 from krylith.mat.csr cimport CSR
-from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, allocate
+from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, add_line, allocate
 from krylith.mat.kernels.rows cimport Rows, prefetch_row, zeroed
 from krylith.mat.kernels.sorting cimport sort_indices
 
@@ -43,23 +43,17 @@ ctypedef struct Group:
     Py_ssize_t first, end
 
 
-cdef inline void _add_row(Accumulator* row, CSR A, Py_ssize_t i, scalar weight) noexcept nogil:
-    cdef const Index* columns = A.column_indices
-    cdef const scalar* values = <const scalar*>A.values
-    cdef Py_ssize_t k
-    for k in range(A.starts[i], A.starts[i + 1]):
-        add_entry(row, columns[k], weight * values[k])
-
-
 cdef inline Py_ssize_t _product_row(
     Accumulator row, CSR A, const scalar* values, CSR B, Py_ssize_t i
 ) noexcept nogil:
     cdef const Index* columns = A.column_indices
-    cdef Py_ssize_t k, last = A.starts[A.rows] - 1
+    cdef Py_ssize_t k, at, count, last = A.starts[A.rows] - 1
     for k in range(A.starts[i], A.starts[i + 1]):
         prefetch(B.starts + columns[min(k + 2 * AHEAD, last)])
         prefetch_row(B, B.starts[columns[min(k + AHEAD, last)]], sizeof(scalar))
-        _add_row(&row, B, columns[k], values[k])
+        at = B.starts[columns[k]]
+        count = B.starts[columns[k] + 1] - at
+        add_line(&row, values[k], B.column_indices + at, <const scalar*>B.values + at, count)
     return row.count
 
 
@@ -233,30 +227,28 @@ cdef class _Grouped(_Product):
         return sums.count
 
 
-@cython.final
-cdef class _Padded(Rows):
-    """A, with a stored zero wherever only B has an entry."""
-
-    cdef CSR A, B
-
-    def __init__(self, CSR A, CSR B):
-        self.A, self.B = A, B
-        self.rows, self.columns, self.is_complex = A.rows, A.columns, A.is_complex
-
-    cdef Py_ssize_t fill(self, Py_ssize_t i, Accumulator* row, void* scratch) noexcept nogil:
-        cdef Accumulator sums = row[0]
-        if self.is_complex:
-            _add_row[cdouble](&sums, self.A, i, 1)
-            _add_row[cdouble](&sums, self.B, i, 0)
-        else:
-            _add_row[double](&sums, self.A, i, 1)
-            _add_row[double](&sums, self.B, i, 0)
-        return sums.count
-
-
-cdef void _reflect(
-    CSR L, bint hermitian, Index* starts, Index* indices, scalar* data
+cdef Py_ssize_t _unite(
+    CSR A, CSR B, Index* starts, Index* indices, scalar* left, scalar* right
 ) noexcept nogil:
+    """Merge the rows of A and B into one pattern, with the values of each. Returns its size."""
+    cdef const scalar* a = <const scalar*>A.values
+    cdef const scalar* b = <const scalar*>B.values
+    cdef Py_ssize_t i, k, m, at = 0
+    cdef Index j, other
+    for i in range(A.rows):
+        k, m = A.starts[i], B.starts[i]
+        while k < A.starts[i + 1] or m < B.starts[i + 1]:
+            j = A.column_indices[k] if k < A.starts[i + 1] else A.columns
+            other = B.column_indices[m] if m < B.starts[i + 1] else A.columns
+            indices[at] = min(j, other)
+            left[at] = a[k] if j <= other else 0
+            right[at] = b[m] if other <= j else 0
+            k, m, at = k + (j <= other), m + (other <= j), at + 1
+        starts[i + 1] = at
+    return at
+
+
+cdef void _reflect(CSR L, Index* starts, Index* indices, scalar* data) noexcept nogil:
     # starts[i + 1] is the cursor of row i, and so ends as the start of the next.
     cdef const scalar* values = <const scalar*>L.values
     cdef Py_ssize_t i, j, k, at
@@ -273,16 +265,15 @@ cdef void _reflect(
             starts[i + 1] = at + 1
             indices[at] = j
             if j == i:
-                data[at] = real_part(values[k]) if hermitian else values[k]
+                data[at] = real_part(values[k])
                 continue
             data[at] = values[k]
             at = starts[j + 1]
             starts[j + 1] = at + 1
-            indices[at], data[at] = i, conjugate(values[k]) if hermitian else values[k]
+            indices[at], data[at] = i, conjugate(values[k])
 
 
-def from_lower(CSR L not None, bint hermitian=True):
-    """The Hermitian matrix with this lower triangle; or else the symmetric one."""
+cdef CSR _hermitian_from_lower(CSR L):
     require_indexable(2 * L.nnz)
     indptr = np.zeros(L.rows + 2, INDEX)
     indices, data = np.empty(2 * L.nnz, INDEX), np.empty(2 * L.nnz, L.dtype)
@@ -291,9 +282,9 @@ def from_lower(CSR L not None, bint hermitian=True):
     cdef void* values = scalar_data(data, L.is_complex)
     with nogil:
         if L.is_complex:
-            _reflect(L, hermitian, starts, index, <cdouble*>values)
+            _reflect(L, starts, index, <cdouble*>values)
         else:
-            _reflect(L, hermitian, starts, index, <double*>values)
+            _reflect(L, starts, index, <double*>values)
     total = starts[L.rows]
     return CSR.wrap(indptr[: L.rows + 1], indices[:total], data[:total], L.shape)
 
@@ -322,13 +313,26 @@ def galerkin(R, A, P, hermitian=False, limit=None):
     if not hermitian:
         return product.assemble(A.nnz, limit)
     lower = product.assemble(A.nnz // 2, None if limit is None else limit // 2)
-    return None if lower is None else from_lower(lower)
+    return None if lower is None else _hermitian_from_lower(lower)
 
 
-def with_transpose(A):
-    """A square matrix and its transpose, padded with zeros so that they share one pattern."""
-    B = transpose(A)
-    if not A.same_pattern(B):
-        A = _Padded(A, B).assemble(2 * A.nnz)
-        B = transpose(A)
-    return A, with_values(A, B.data)
+def with_transpose(CSR A not None, CSR B=None):
+    """A square matrix and its transpose B, padded with zeros so that they share one pattern."""
+    B = transpose(A) if B is None else B
+    if A.same_pattern(B):
+        return A, with_values(A, B.data)
+    indptr, indices = np.zeros(A.rows + 1, INDEX), np.empty(2 * A.nnz, INDEX)
+    ours, theirs = np.empty(2 * A.nnz, A.dtype), np.empty(2 * A.nnz, A.dtype)
+    cdef Index* starts = int_data(indptr)
+    cdef Index* index = int_data(indices)
+    cdef void* left = scalar_data(ours, A.is_complex)
+    cdef void* right = scalar_data(theirs, A.is_complex)
+    cdef Py_ssize_t total
+    with nogil:
+        if A.is_complex:
+            total = _unite(A, B, starts, index, <cdouble*>left, <cdouble*>right)
+        else:
+            total = _unite(A, B, starts, index, <double*>left, <double*>right)
+    require_indexable(total)
+    padded = CSR.wrap(indptr, indices[:total], ours[:total], A.shape)
+    return padded, with_values(padded, theirs[:total])

@@ -64,7 +64,9 @@ class Classical(Coarsening):
             strong, isolated = graph.strength(self.threshold), np.zeros(A.rows, bool)
         weights = transpose = graph.weights
         if not (aggressive or grid.hermitian):
-            weights, transpose = with_transpose(weights)
+            weights, transpose = with_transpose(
+                weights, grid.transpose if weights is grid.A else None
+            )
             if weights is not graph.weights:
                 strong = graph._replace(weights=weights).strength(self.threshold)
         real = with_values(T, np.ascontiguousarray(T.data.real))

@@ -13,9 +13,9 @@ from krylith.core.reducer import Reducer
 from krylith.mat.algebra import Share, own_block, share_of
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import adjoint
+from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.kernels.product import galerkin
-from krylith.mat.structure import with_values
+from krylith.mat.structure import conjugated, with_values
 from krylith.pc.multigrid.aggregation import merged
 from krylith.pc.multigrid.sample import Sample
 from krylith.pc.multigrid.transfer import Spreading, Summing
@@ -110,6 +110,11 @@ class Grid:
         return self.vectors is not None and self.vectors.shape[1] > 1
 
     @cached_property
+    def transpose(self) -> CSR:
+        """That of `A`, for those steps that need it of a general matrix."""
+        return transpose(self.A)
+
+    @cached_property
     def sample(self) -> Sample:
         return Sample.of(self.A, self.diagonal)
 
@@ -123,7 +128,7 @@ class Grid:
 
     def improved(self, P: Share, improve: Callable[[CSR, CSR], CSR], dual: bool = False) -> Share:
         """improve(A, P), which may read the rows of each row's neighbours; `dual` takes Aᴴ."""
-        return Share(improve(adjoint(self.A) if dual else self.A, P.entries))
+        return Share(improve(conjugated(self.transpose) if dual else self.A, P.entries))
 
     def between(
         self, P: Share, Q: Share | None = None, limit: int | None = None

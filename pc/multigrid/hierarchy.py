@@ -144,7 +144,7 @@ class Hierarchy(Cycle):
         return self.gauss_seidel(grid, single=False)
 
     def gauss_seidel(self, grid: Grid, single: bool) -> Smoother:
-        A, transpose = (grid.A, None) if grid.hermitian else with_transpose(grid.A)
+        A, transpose = (grid.A, None) if grid.hermitian else with_transpose(grid.A, grid.transpose)
         smoother = GaussSeidel(A, transpose, single, grid.remote)
         self.nnz += smoother.nnz
         spread: Any = grid

@@ -48,7 +48,9 @@ class Multigrid(Hierarchy):
 
     def ascend(self, steps: list[Step], cycle: str) -> Inverse:
         """The cycle, built from the last level up. Each step is let go once it has served."""
-        self._settle([step.grid for step in steps])
+        blocks = any(step.grid.has_blocks for step in steps[:2])
+        self._sweeps = self.sweeps or (2 if blocks and not self.configures("smoother_") else 1)
+        self._single = self._suits_single(steps)
         repeats = self.repetitions(2, [_budget(step, cycle) for step in steps[:-1]])
         below = steps.pop()
         inverse, largest = self.last_level(below.grid, len(steps)), 1.0
@@ -67,11 +69,11 @@ class Multigrid(Hierarchy):
         self.symmetric, self.fixed = map(self.space.reducer.all, (self.symmetric, self.fixed))
         return below.entered(inverse)
 
-    def _settle(self, grids: list[Grid]) -> None:
-        doubled = any(grid.has_blocks for grid in grids[:2]) and not self.configures("smoother_")
-        self._sweeps = self.sweeps or (2 if doubled else 1)
-        self._single = self.precision != "double" and all(map(fits_single, grids))
-        self._single &= self.precision == "single" or all(map(tolerates_single, grids))
+    def _suits_single(self, steps: list[Step]) -> bool:
+        if self.precision == "double" or not all(fits_single(step.grid) for step in steps):
+            return False
+        transfers = [step.transfers for step in steps[:-1]]
+        return self.precision == "single" or tolerates_single([s.grid for s in steps], transfers)
 
     def _repeated(self, grid: Grid, inverse: Inverse, cycle: str, depth: int) -> Inverse:
         if cycle == "k":
@@ -82,7 +84,12 @@ class Multigrid(Hierarchy):
         return Polynomial(grid.operator, inverse, (1, 1))
 
     def _stored(self, transfer: Mat) -> Mat:
-        stored = Sliced(transfer) if self._single and isinstance(transfer, CSR) else transfer
+        stored = transfer
+        if self._single and isinstance(transfer, CSR):
+            # An update that keeps the transfer finds this form with it.
+            stored = transfer.findings["sliced"] = transfer.findings.get("sliced") or Sliced(
+                transfer
+            )
         self.nnz += stored.nnz
         return stored
 

@@ -51,7 +51,7 @@ class Pairwise(Coarsening):
 def pairwise_transfers(grid: Grid, threshold: float, passes: int) -> Transfers | None:
     weights, diagonal, dominance = graph = Graph.of(grid)
     if not grid.hermitian:
-        weights, transpose = with_transpose(weights)
+        weights, transpose = with_transpose(weights, grid.transpose if weights is grid.A else None)
         weights, diagonal = with_values(weights, weights.data + transpose.data), 2 * diagonal
     is_matrix = weights is grid.A and grid.reducer.ranks == 1
     aggregates, count = aggregation.pairs(weights, diagonal, threshold, dominance)

@@ -118,7 +118,8 @@ cdef inline Py_ssize_t _smooth_row(
     cdef const Index* targets = P.T.column_indices
     cdef const scalar* tentative = <const scalar*>P.T.values
     cdef const unsigned char* strong = P.strong
-    cdef Py_ssize_t j, k, at, end = P.A.starts[i + 1]
+    cdef Py_ssize_t j, k, at, first, count, end = P.A.starts[i + 1]
+    cdef scalar* sums
     cdef scalar diagonal = (<const scalar*>P.diagonal)[i], lumped = 0, weight
     cdef double bound = 0
     prefetch_row(P.A, end + AHEAD, sizeof(scalar))
@@ -130,8 +131,14 @@ cdef inline Py_ssize_t _smooth_row(
             lumped = lumped + values[k]
             continue
         bound += magnitude(values[k])
-        for at in range(starts[j], starts[j + 1]):
-            add_entry(&row, targets[at], values[k] * tentative[at])
+        first, count = starts[j], starts[j + 1] - starts[j]
+        if count > 1 and row.seen[targets[first]]:
+            sums = <scalar*>row.values + targets[first]
+            for at in range(count):
+                sums[at] = sums[at] + values[k] * tentative[first + at]
+        else:
+            for at in range(first, first + count):
+                add_entry(&row, targets[at], values[k] * tentative[at])
     if bound == 0:
         weight = 0
     elif strong:
@@ -163,6 +170,7 @@ cdef class _Smoothed(Rows):
 def smooth(CSR A not None, diagonal, CSR T not None, double damping, strong=None):
     """(I - damping inverse(D) A) T, where D is the diagonal.
 
+    The rows of T that belong to one aggregate have the same, consecutive columns.
     With `strong`, which marks entries off the diagonal, the others move to the diagonal,
     and D holds the 1-norms of the rows, so that no eigenvalue is needed.
     """

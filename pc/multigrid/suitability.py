@@ -5,12 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from krylith.mat.algebra import Share
-from krylith.pc.multigrid.grid import Grid
+from krylith.mat.csr import CSR
+from krylith.mat.structure import with_values
+from krylith.pc.multigrid.grid import Grid, Transfers
+from krylith.pc.multigrid.sample import Sample
 
 #: Connections above this share of a row's strongest are even with it.
 _EVEN = 0.25
 #: With about six of them, as in three dimensions, aggregates of eight are compact.
 _MANY = 5.25
+#: With half as many in three dimensions, smoothed aggregation would fill its coarse matrices.
+_LAYERED = 3.0
+#: Two steps reach 25 points of a cubic grid, and 19 or 20 of a triangulation.
+_SOLID_REACH = 21.5
 #: The weight that entries of the diagonal's sign may have beside the others.
 _STRAY = 0.02
 #: Linear elements in the plane have no longer rows, and more such weight only if anisotropic.
@@ -57,13 +64,22 @@ def has_even_connections(grid: Grid) -> bool:
     return bool(connections.even >= _MANY and connections.stray <= _STRAY)
 
 
+def _is_solid(grid: Grid) -> bool:
+    """Whether neighbourhoods grow as they do in three dimensions."""
+    second = Sample.of(grid.A, grid.diagonal, grid.sample.columns[grid.sample.owners < 100])
+    reached = np.unique(grid.sample.owners[second.owners] * grid.A.rows + second.columns)
+    return len(reached) > _SOLID_REACH * min(100, len(grid.sample.rows))
+
+
 def suitable_coarsening(grid: Grid) -> str:
     """The name of the coarsening that is likely to solve soonest."""
     if grid.reducer.ranks > 1:
         return "smoothed"  # It has the fewest levels and visits, and so the fewest messages.
     if has_even_connections(grid):
         return "pairwise"
-    entries, _, stray = _connections(grid)
+    entries, even, stray = _connections(grid)
+    if grid.hermitian and even >= _LAYERED and stray <= _STRAY and _is_solid(grid):
+        return "pairwise"
     anisotropic = grid.hermitian and entries <= _PLANAR and _SKEWED < stray < 0.5
     return "classical" if anisotropic else "smoothed"
 
@@ -75,9 +91,20 @@ def fits_single(grid: Grid) -> bool:
     return bool(within) and not grid.A.is_complex
 
 
-def tolerates_single(grid: Grid) -> bool:
+def tolerates_single(grids: list[Grid], transfers: list[Transfers]) -> bool:
     """Whether no coarse function is so soft that rounding would swamp its energy."""
-    return bool((np.abs(grid.diagonal) > _SOFTEST * grid.mass).all())
+    if all((np.abs(grid.diagonal) > _SOFTEST * grid.mass).all() for grid in grids):
+        return True
+    # Smoothing may have left a function small, where it only seemed soft.
+    mass = grids[0].mass
+    for grid, (P, _, basis, *_) in zip(grids[1:], transfers, strict=True):
+        P = P if isinstance(P, CSR) else basis
+        if P.rows != len(mass) or P.columns != grid.A.rows:
+            return False
+        mass = (with_values(P, P.data**2) if isinstance(P, CSR) else P).rmatvec(mass)
+        if not (np.abs(grid.diagonal) > _SOFTEST * mass).all():
+            return False
+    return True
 
 
 def unbalances(coarse: Share | None, grid: Grid) -> bool:
