@@ -21,6 +21,8 @@ from krylith.pc.multigrid.transfer import Sliced
 
 #: Good interpolation gains little by a second visit, and pays for one only this much.
 _CHEAP = 0.3
+#: Plain aggregation needs one wherever the entries shrink by more than half.
+_PLAIN = 0.9
 #: A W-cycle is positive definite while the eigenvalues of each level stay below 2.
 _LARGEST_EIGENVALUE = 1.8
 
@@ -112,4 +114,6 @@ class Multigrid(Hierarchy):
 def _budget(step: Step, cycle: str) -> float:
     if cycle == "v":
         return 0
-    return _CHEAP if cycle == "auto" and not step.transfers.plain else AFFORDABLE
+    if cycle == "auto":
+        return _PLAIN if step.transfers.plain else _CHEAP
+    return AFFORDABLE

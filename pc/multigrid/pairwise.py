@@ -15,6 +15,9 @@ from krylith.pc.multigrid.transfer import Spreading
 
 #: Later rounds make no pair with a weaker connection, since the smoother would be slow within it.
 _WORST_PAIR = 0.14
+#: Where pairing leaves this share of the entries, in rows this long, the graph has no geometry.
+#: The smoother is quick on it, and whole neighbourhoods are taken in place of further pairs.
+_EXPANDING, _LONG_ROW = 0.75, 30
 #: A piecewise constant correction falls short by about this factor.
 _SHORTFALL = 1.6
 
@@ -57,10 +60,17 @@ def pairwise_transfers(grid: Grid, threshold: float, passes: int) -> Transfers |
     aggregates, count = aggregation.pairs(weights, diagonal, threshold, dominance)
     latest = Spreading(aggregates, count)
     for _ in range(1, passes):
-        weights = aggregation.merged(weights, latest, ordered=False)
+        entries, weights = weights.nnz, aggregation.merged(weights, latest, ordered=False)
         diagonal = latest.rmatvec(diagonal)
-        latest = Spreading(*aggregation.pairs(weights, diagonal, threshold, 0, _WORST_PAIR))
+        expands = weights.nnz > max(_EXPANDING * entries, _LONG_ROW * weights.rows)
+        if expands:
+            strong = aggregation.strength(weights, diagonal, threshold, np.inf)
+            latest = Spreading(*aggregation.neighbourhoods(weights, strong))
+        else:
+            latest = Spreading(*aggregation.pairs(weights, diagonal, threshold, 0, _WORST_PAIR))
         aggregates = np.append(latest.aggregates, INDEX(-1))[aggregates]
+        if expands:
+            break
     tentative = graph.tentative(grid, aggregates, latest.columns)
     if tentative is None:
         return None
