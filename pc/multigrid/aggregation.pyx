@@ -12,6 +12,7 @@ from libc.math cimport copysign, fabs, sqrt
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, magnitude, scalar
 from krylith.core.signals cimport poll_signals
+from krylith.core.simd cimport prefetch
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport double_data, int_data, typed_data
 from krylith.mat.csr cimport CSR
@@ -259,11 +260,13 @@ cdef inline Py_ssize_t _merge(
     cdef const Index* columns = merged.A.column_indices
     cdef const Index* owner = merged.owner
     cdef bint norms = merged.norms
-    cdef Py_ssize_t at, i, k
+    cdef Py_ssize_t at, i, k, last = merged.starts[merged.rows] - 1
     cdef double size
     cdef Index other
     for at in range(merged.starts[a], merged.starts[a + 1]):
         i = merged.member[at]
+        prefetch(starts + merged.member[min(at + 8, last)])
+        prefetch_row(merged.A, starts[merged.member[min(at + 4, last)]], sizeof(scalar))
         prefetch_row(merged.A, starts[i] + AHEAD, sizeof(scalar))
         for k in range(starts[i], starts[i + 1]):
             other = owner[columns[k]]

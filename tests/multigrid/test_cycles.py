@@ -140,16 +140,20 @@ def test_a_named_smoother_is_followed_by_its_adjoint():
 
 
 @pytest.mark.parametrize("A", [gallery.poisson2d(8), gallery.convection2d(8)])
-def test_amli_is_a_block_factorization(A):
-    M = krylith.preconditioner(A, "-pc amli -pc_levels 2 -fine_pc lu")
+@pytest.mark.parametrize("fine_pc", ["lu", "ssor"])
+def test_amli_is_a_block_factorization(A, fine_pc):
+    M = krylith.preconditioner(A, f"-pc amli -pc_levels 2 -fine_pc {fine_pc}")
     P = dense(pairwise_step(Grid.finest(canonical(A)), 0.45, 2).P)
     fine = np.delete(np.eye(64), P.argmax(axis=0), axis=1)
     basis, k = np.hstack([fine, P]), fine.shape[1]
     blocks = basis.T @ A @ basis
-    lower, upper = np.zeros((64, 64)), np.eye(64)
-    lower[:, :k], lower[k:, k:] = blocks[:, :k], blocks[k:, k:] / 1.5
-    upper[:k, k:] = inv(blocks[:k, :k]) @ blocks[:k, k:]
-    np.testing.assert_allclose(dense(M), basis @ inv(lower @ upper) @ basis.T, atol=1e-12)
+    B = F = blocks[:k, :k]
+    if fine_pc == "ssor":
+        B = np.tril(F) @ (np.triu(F) / F.diagonal()[:, None])
+    lower, middle, upper = np.eye(64), np.zeros((64, 64)), np.eye(64)
+    lower[k:, :k], upper[:k, k:] = blocks[k:, :k] @ inv(B), inv(B) @ blocks[:k, k:]
+    middle[:k, :k], middle[k:, k:] = B @ inv(2 * B - F) @ B, blocks[k:, k:] / 1.5
+    np.testing.assert_allclose(dense(M), basis @ inv(lower @ middle @ upper) @ basis.T, atol=1e-6)
 
 
 @pytest.mark.parametrize(

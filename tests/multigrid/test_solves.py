@@ -14,6 +14,7 @@ from support import (
 import krylith
 from krylith import gallery
 from krylith.core.errors import FactorizationError, InputError, OptionError, OptionWarning
+from krylith.mat.gallery.stencil import stencil
 
 METHODS = [
     "-pc amg",
@@ -160,14 +161,15 @@ def test_matrices_that_do_not_coarsen(options):
         assert iterations(A, options) <= 12
 
 
+@pytest.mark.parametrize(("name", "most"), [("smoothed", 4), ("pairwise", 3)])
 @pytest.mark.parametrize("hub", [True, False])
-def test_graphs_without_geometry_do_not_fill_the_coarse_levels(hub):
+def test_graphs_without_geometry_do_not_fill_the_coarse_levels(hub, name, most):
     n = 20_000
     edges = abs(random_sparse(n, per_row=1 if hub else 5)).tolil()
     edges[0, :] = float(hub)
     A = floating(-edges.tocsr() - edges.T) + sparse.eye_array(n) / 1000
-    options = "-pc amg -pc_aggregation smoothed"
-    assert krylith.preconditioner(A, options).operator_complexity < 4
+    options = f"-pc amg -pc_aggregation {name}"
+    assert krylith.preconditioner(A, options).operator_complexity < most
     assert iterations(A, options) <= 30
 
 
@@ -253,6 +255,19 @@ def test_update_equals_a_new_set_up(options):
     fresh, b = krylith.Solver(B, options), right_hand_side(B)
     assert np.array_equal(solver.solve(b).x, fresh.solve(b).x)
     assert solver.view() == fresh.view()
+
+
+def test_the_forecast_is_near_what_is_stored():
+    for A in gallery.poisson2d(60), gallery.convection2d(60), gallery.unstructured(3000):
+        M = krylith.preconditioner(A, "-pc amg")
+        assert 0.4 < M.component.forecast(krylith.matrix(A)).stored / M.nnz < 2.5
+
+
+def test_layers_in_three_dimensions_take_pairs():
+    A = stencil((20, 20, 20), 4.02, (-0.01, -1, -1), (-0.01, -1, -1))
+    M = krylith.preconditioner(A, "-pc amg")
+    assert "pairwise" in M.view() and M.operator_complexity < 1.5
+    assert iterations(A, "-pc amg") <= 14
 
 
 def test_view_lists_the_levels():
