@@ -3,15 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from krylith.core.arrays import Array
-from krylith.mat.canonical import from_scipy
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import transpose
+from krylith.mat.kernels.product import galerkin
+from krylith.mat.kernels.selection import select
 from krylith.mat.ordering.assignment import pair_along_cycles
-from krylith.mat.ordering.base import Ordering
-from krylith.mat.ordering.matching import Matching, dense_line
-from krylith.mat.scaling import equilibrate
+from krylith.mat.ordering.elimination import postordered_analysis
+from krylith.mat.ordering.graph import graph_of
+from krylith.mat.ordering.matching import (
+    Matching,
+    dense_line,
+    heavy_matching,
+    maximum_product_matching,
+)
+from krylith.mat.scaling import equilibrate, maxima
+from krylith.mat.structure import with_values
+from krylith.pc.multilevel.numbering import Numbering, Outlook
 from krylith.pc.multilevel.settings import Form
 
 #: After scaling, a diagonal entry under this cannot be a pivot by itself.
@@ -20,6 +29,10 @@ WEAK = 0.1
 _SYMMETRIC_PATTERN = 0.95
 #: unless more than this share of its diagonal would then be weak.
 _MOST_WEAK = 0.75
+#: In the mean of the rows' couplings none counts for more, so that a few hubs decide nothing.
+_MOST_COUPLING = 5.0
+#: From this length on, the lines of a complete factor are formed faster in dense fronts.
+_LONG = 24
 
 
 @dataclass(frozen=True)
@@ -36,62 +49,126 @@ class Arrangement:
     dense: int
     #: Pairs of unknowns, in their order, that make a pivot together though both are weak.
     weak_pairs: Array
+    outlook: Outlook
+
+
+def match(A: CSR, form: Form, most_scanned: float = np.inf) -> Matching:
+    """The least costly matching that serves. The best is needed only where rows must move."""
+    if form is Form.GENERAL and A.symmetry.pattern < _SYMMETRIC_PATTERN:
+        return maximum_product_matching(A, most_scanned)
+    if form is not Form.GENERAL and (diagonal := _diagonal_sizes(A)).all():
+        scale = 1 / np.sqrt(diagonal)
+        if maxima(A, scale, scale)[0].max(initial=0) <= 2:
+            return Matching(np.arange(A.rows, dtype=INDEX), scale, scale, A.rows)
+    return heavy_matching(A, most_scanned)
+
+
+def _diagonal_sizes(A: CSR) -> Array:
+    """With 1 for an empty row, which no matching could help."""
+    sizes: Array = np.abs(A.diagonal())
+    return sizes if sizes.all() else np.where(A.row_sizes() == 0, 1, sizes)
+
+
+def _symmetric_scale(A: CSR, matching: Matching, diagonal: Array, is_in_place: bool) -> Array:
+    scale: Array
+    if is_in_place and diagonal.all():
+        scale = 1 / np.sqrt(diagonal)
+    else:
+        # Powers of two leave the largest entries too far from 1 to tell which diagonals are weak.
+        scale = np.sqrt(matching.row_scale) * np.sqrt(matching.column_scale)
+        scale = np.sqrt(equilibrate(A, scale, scale, 1)).prod(axis=0)
+    return scale
+
+
+def line_counts(A: CSR, form: Form) -> tuple[Array, Array]:
+    """The entries in each row and in each column."""
+    in_rows = np.diff(A.indptr)
+    return in_rows, np.bincount(A.indices, minlength=A.rows) if form is Form.GENERAL else in_rows
 
 
 def arrange(
-    A: CSR, matching: Matching, form: Form, ordering: Ordering, is_first: bool
+    A: CSR, matching: Matching, form: Form, numbering: Numbering, is_first: bool
 ) -> Arrangement:
     """Put the matching on the diagonal, or for a symmetric pattern make pairs of it."""
-    n = A.rows
+    n, identity = A.rows, np.arange(A.rows, dtype=INDEX)
     rows, row_scale, column_scale, _ = matching
-    identity = np.arange(n, dtype=np.int32)
-    partner, weak = np.full(n, -1, np.int32), np.zeros(n, bool)
+    diagonal, weak = _diagonal_sizes(A), np.zeros(n, bool)
+    is_in_place = np.array_equal(rows, identity)
     if form is not Form.GENERAL or (is_first and A.symmetry.pattern >= _SYMMETRIC_PATTERN):
-        scale = np.sqrt(row_scale) * np.sqrt(column_scale)
-        small = np.abs(A.diagonal()) * scale * scale < WEAK
+        scale = _symmetric_scale(A, matching, diagonal, is_in_place)
+        small = diagonal * scale * scale < WEAK
         if form is not Form.GENERAL or small.sum() <= _MOST_WEAK * n:
-            rows, row_scale, column_scale, weak = identity, scale, scale, small
-            partner = pair_along_cycles(matching.rows, weak.astype(np.int32))
+            rows, row_scale, column_scale, weak, is_in_place = identity, scale, scale, small, True
+    coupling = np.inf
+    # A complex symmetric matrix is as a rule that of a wave equation, which needs its fill.
+    if numbering.may_be_lean and is_in_place and form is not Form.COMPLEX_SYMMETRIC:
+        coupling = _coupling(A, diagonal, column_scale)
 
     # A lower level that is full throughout was too large for LAPACK; deferring gains nothing.
     limit = dense_line(n) if is_first else max(dense_line(n), 2 * A.nnz // n)
-    is_dense = np.diff(A.indptr)[rows] > limit
-    is_dense |= np.bincount(A.indices, minlength=n) > limit
-    partner[is_dense | is_dense[partner]] = -1
-    # A weak diagonal follows its partner, whose elimination has made it grow by then.
-    follows = (partner >= 0) & weak & (~weak[partner] | (partner < identity))
-    columns = _order(A, rows, np.where(follows, partner, identity), is_dense, ordering)
-    both_weak = (follows & weak[partner])[columns] & (form is not Form.GENERAL)
-    weak_pairs = columns[np.flatnonzero(both_weak)[:, None] + [-1, 0]]
-    dense = int(is_dense.sum())
+    in_rows, in_columns = line_counts(A, form)
+    is_dense = ((in_rows if is_in_place else in_rows[rows]) > limit) | (in_columns > limit)
+    if weak.any():
+        partner = pair_along_cycles(matching.rows, weak.astype(INDEX))
+        partner[is_dense | is_dense[partner]] = -1
+        # A weak diagonal follows its partner, whose elimination has made it grow by then.
+        follows = (partner >= 0) & weak & (~weak[partner] | (partner < identity))
+        columns, outlook = _order_pairs(A, np.where(follows, partner, identity), numbering)
+        is_second = follows & weak[partner] & (form is not Form.GENERAL)
+        weak_pairs = np.stack([partner[is_second], identity[is_second]], axis=1)
+    else:
+        columns, outlook = numbering.order(A if is_in_place else select(A, rows), coupling)
+        weak_pairs = np.empty((0, 2), INDEX)
+    if dense := int(is_dense.sum()):
+        columns = columns[np.argsort(is_dense[columns], kind="stable")]
+    rows = columns if is_in_place else rows[columns]
     return Arrangement(
-        rows[columns], columns, row_scale, column_scale, matching.rows, dense, weak_pairs
+        rows, columns, row_scale, column_scale, matching.rows, dense, weak_pairs, outlook
     )
 
 
-def _order(A: CSR, rows: Array, leader: Array, is_dense: Array, ordering: Ordering) -> Array:
-    """Order the columns of A[rows]: each right after its leader, and the dense ones last."""
-    n = A.rows
-    identity = np.arange(n, dtype=np.int32)
-    leads = (leader == identity) & ~is_dense
-    if leads.all() and np.array_equal(rows, identity):
-        return ordering.permutation(A)
-    groups = int(leads.sum())
-    group = np.where(is_dense, groups, np.cumsum(leads, dtype=np.int32)[leader] - 1)
-    row_group = np.empty_like(group)
-    row_group[rows] = group
-    edges = np.repeat(row_group, np.diff(A.indptr)), group[A.indices]
-    merged = sparse.coo_array((np.ones(A.nnz), edges), shape=(groups + 1, groups + 1)).tocsr()
-    merged.resize(groups, groups)
-    rank = np.full(groups + 1, groups)
-    rank[ordering.permutation(from_scipy(merged))] = np.arange(groups)
-    return np.argsort(2 * rank[group] + ~leads, kind="stable").astype(np.int32)
+def _coupling(A: CSR, diagonal: Array, scale: Array) -> float:
+    """A typical row's size off the diagonal over its diagonal entry, with the scale or without."""
+    if not diagonal.all() or not A.rows:
+        return np.inf
+    with np.errstate(all="ignore"):
+        ratios = A.row_sizes() / diagonal, A.absolute_product(scale) / (diagonal * scale)
+    return float(min(np.minimum(each - 1, _MOST_COUPLING).mean() for each in ratios))
+
+
+def with_long_lines_deferred(arrangement: Arrangement, A: CSR) -> Arrangement:
+    """Defer from the start each line that would be long in a complete factor."""
+    in_turn = np.arange(A.rows, dtype=INDEX)
+    graph = graph_of(select(A, arrangement.rows, arrangement.columns))
+    order, _, counts = postordered_analysis(graph, in_turn)
+    is_long = np.zeros(A.rows, bool)
+    is_long[arrangement.columns[order]] = (counts > _LONG) | (order >= A.rows - arrangement.dense)
+    is_long[arrangement.weak_pairs] = is_long[arrangement.weak_pairs].any(axis=1, keepdims=True)
+    moved = np.argsort(is_long[arrangement.columns], kind="stable")
+    rows, columns = arrangement.rows[moved], arrangement.columns[moved]
+    return replace(arrangement, rows=rows, columns=columns, dense=int(is_long.sum()))
+
+
+def _order_pairs(A: CSR, leader: Array, numbering: Numbering) -> tuple[Array, Outlook]:
+    """An order in which each unknown comes right after its leader."""
+    n, steps = A.rows, np.arange(A.rows + 1, dtype=INDEX)
+    follows = leader != steps[:n]
+    followers, leaders = np.flatnonzero(follows), np.flatnonzero(~follows)
+    group = np.cumsum(~follows, dtype=INDEX)[leader] - 1
+    members = CSR.wrap(steps, group, np.ones(n), (n, leaders.size))
+    pattern = with_values(A, np.ones(A.nnz)) if A.is_complex else A
+    order, outlook = numbering.order(galerkin(transpose(members), pattern, members), np.inf)
+    pairs = np.full((leaders.size, 2), -1, INDEX)
+    pairs[:, 0], pairs[group[followers], 1] = leaders, followers
+    columns, width = pairs.take(order, axis=0).ravel(), n / leaders.size
+    grown = {"entries": outlook.entries * width**2, "operations": outlook.operations * width**3}
+    return columns[columns >= 0], outlook._replace(**grown)
 
 
 def rescaled(arrangement: Arrangement, A: CSR) -> Arrangement | None:
     """The same permutations with scalings for new values; None if the matching has gone stale."""
     row_scale, column_scale = equilibrate(A, arrangement.row_scale, arrangement.column_scale, 4)
-    matched = np.abs(A.scipy_view()[arrangement.matched].diagonal())
+    matched = np.abs(select(A, arrangement.matched).diagonal())
     if np.all(matched * row_scale[arrangement.matched] * column_scale >= WEAK):
         return replace(arrangement, row_scale=row_scale, column_scale=column_scale)
     return None

@@ -8,7 +8,14 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from krylith.core.indices cimport Index
-from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar, squared_magnitude
+from krylith.core.scalars cimport (
+    cdouble,
+    conjugate,
+    magnitude,
+    real_part,
+    scalar,
+    squared_magnitude,
+)
 from krylith.core.signals cimport poll_signals
 from krylith.core.simd cimport vectorized
 from krylith.core.vector cimport double_data, int_data, scalar_data, typed_data
@@ -19,6 +26,7 @@ from krylith.pc.multilevel.panel cimport Side, lowest_bit, subtract_lanes, turn
 import numpy as np
 
 from krylith.core.arrays import INDEX
+from krylith.pc.multilevel.settings import NegativePivot, OverBudget
 
 ctypedef struct Rules:
     double drop             # an entry goes when its size times the weight is at most this
@@ -26,8 +34,10 @@ ctypedef struct Rules:
     double minor_drop       # under this, a dropped entry is forgotten by the T version too
     double kappa
     double least_pivot
+    double shift
     bint must_eliminate     # defer nothing, and replace a pivot that is too small
     bint hermitian
+    double most_negative    # give up after more negative pivots
 
 # What the diagonal block tells one side. The squares are WIDTH x WIDTH scalars, a row to a line.
 ctypedef struct Corner:
@@ -49,6 +59,7 @@ ctypedef struct Step:
     unsigned char* closed   # whether each index has been eliminated
     Index* picked
     double* sizes
+    Py_ssize_t negative     # the negative pivots so far
 
 
 cdef inline void _sum_growth(
@@ -130,9 +141,10 @@ cdef void _factor_block(Step* step, Corner* upper, Corner* lower, scalar* pivots
         is_open[c] = 1
         upper.floors[c] = lower.floors[c] = upper.minor_floors[c] = lower.minor_floors[c] = INFINITY
     for c in range(min(step.width, step.candidates - step.begin)):
-        pivot = (<scalar*>upper.block)[c * WIDTH + c]
+        pivot = (<scalar*>upper.block)[c * WIDTH + c] + rules.shift
         if scalar is not double:
             pivot = pivot.real if rules.hermitian else pivot
+        step.negative += real_part(pivot) < -rules.least_pivot
         is_sound = rules.least_pivot <= magnitude(pivot) < INFINITY
         if not rules.must_eliminate and not (
             is_sound
@@ -268,6 +280,8 @@ cdef int _factor(
         step.begin += step.width
         if U.kept.used + two_sided * L.kept.used > budget:
             return False
+        if step.negative > step.rules.most_negative:
+            return False
         if work > 100_000:
             work = 0
             poll_signals()
@@ -278,8 +292,7 @@ def eliminate(Side U not None, Side L not None, Rules rules, caps, candidates, P
     """Fill the sides, which are one object for a symmetric matrix, within `caps` for each.
 
     The indices from `candidates` on are deferred from the start. Returns the pivots, whether
-    each index was eliminated, and how many lines a cap has cut; None once the factors pass
-    `budget` entries.
+    each index was eliminated, and how many lines a cap has cut.
     """
     cdef bint finished, is_complex = U.source.is_complex
     n = U.source.rows
@@ -287,7 +300,7 @@ def eliminate(Side U not None, Side L not None, Rules rules, caps, candidates, P
     closed, picked, sizes = np.zeros(n, bool), np.empty(n + 1, INDEX), np.empty(n + 1)
     cdef Step step = Step(
         rules, 0, 0, candidates, scalar_data(pivots, is_complex),
-        <unsigned char*>typed_data(closed, np.bool_), int_data(picked), double_data(sizes),
+        <unsigned char*>typed_data(closed, np.bool_), int_data(picked), double_data(sizes), 0,
     )
     cdef Corner[2] corners
     for k in range(2):
@@ -300,4 +313,6 @@ def eliminate(Side U not None, Side L not None, Rules rules, caps, candidates, P
             finished = _factor(&step, U, L, corners, lower, <cdouble*>step.pivots, budget)
         else:
             finished = _factor(&step, U, L, corners, lower, <double*>step.pivots, budget)
-    return (pivots, closed, corners[0].capped + corners[1].capped) if finished else None
+    if not finished:
+        raise NegativePivot if step.negative > rules.most_negative else OverBudget
+    return pivots, closed, corners[0].capped + corners[1].capped

@@ -21,6 +21,9 @@ from krylith.pc.multilevel.settings import Form, Settings
 _NULL_PIVOT = 1e-8
 #: The T version carries dropped entries down to this share of the tolerance.
 _MINOR = 0.05
+#: So many negative pivots of a definite matrix cost only a few steps. Under a cap, which cuts
+#: entries of any size, the errors after even one grow without bound.
+_FEW = 12
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,6 @@ class Elimination:
         return select(scaled(self.matrix, *self.scales), self.rows[rows], self.columns[columns])
 
 
-class OverBudget(Exception):
-    """The factors have passed the limit on their fill."""
-
-
 def _shear(A: CSR, pairs: Array, form: Form) -> tuple[CSR, Array]:
     """Add to the first of each weak pair its partner, which makes [[0, 1], [1, 0]] into
     [[2, 1], [1, 0]]. The congruence keeps the symmetry, and stands in for 2 x 2 pivots."""
@@ -73,6 +72,8 @@ def _rules(settings: Settings, form: Form, must_eliminate: bool) -> dict[str, fl
         "minor_drop": _MINOR * settings.drop if settings.cap else 0,
         "kappa": settings.kappa,
         "least_pivot": _NULL_PIVOT if must_eliminate else min(WEAK, 1 / settings.kappa),
+        "most_negative": _FEW * (not settings.cap) if settings.definite else np.inf,
+        "shift": settings.shift,
         "must_eliminate": must_eliminate,
         "hermitian": form is Form.HERMITIAN,
     }
@@ -83,7 +84,7 @@ def factor(
     arrangement: Arrangement,
     form: Form,
     settings: Settings,
-    caps: tuple[Array, Array],
+    caps: tuple[Array, Array] | None,
     must_eliminate: bool,
 ) -> Elimination:
     """`caps` limit the entries of U's rows and L's columns, in A's own numbering."""
@@ -92,27 +93,28 @@ def factor(
     if arrangement.weak_pairs.size:
         A, phases = _shear(scaled(A, *scales), arrangement.weak_pairs, form)
         scales = np.ones(n), np.ones(n)
-    room = min(int(caps[0].sum(dtype=np.int64)), 10 * A.nnz) + n, settings.schur == "t"
+    room = int(min(arrangement.outlook.entries, 8 * A.nnz)) + n, settings.schur == "t"
     U = Side(A, *scales, *room)
     L = Side(transpose(A), scales[1], scales[0], *room) if form is Form.GENERAL else U
 
     def number(rows: Array, columns: Array) -> None:
-        U.number(rows, inverse_permutation(columns))
+        U.number(rows, position := inverse_permutation(columns))
         if L is not U:
-            L.number(columns, inverse_permutation(rows))
+            L.number(columns, position if rows is columns else inverse_permutation(rows))
 
     number(rows, columns)
     candidates = n if must_eliminate else n - arrangement.dense
     rules, budget = _rules(settings, form, must_eliminate), int(min(settings.budget, sys.maxsize))
-    result = eliminate(U, L, rules, (caps[0][rows], caps[1][columns]), candidates, budget)
-    if result is None:
-        raise OverBudget
-    pivots, eliminated, capped = result
+    limits = (caps[0][rows], caps[1][columns]) if caps else (np.full(n, n, INDEX),) * 2
+    pivots, eliminated, capped = eliminate(U, L, rules, limits, candidates, budget)
 
-    order = np.concatenate([np.flatnonzero(eliminated), np.flatnonzero(~eliminated)], dtype=INDEX)
-    rows, columns, pivots = rows[order], columns[order], pivots[eliminated]
-    number(rows, columns)
-    places = order, inverse_permutation(order), len(pivots)
+    order = position = np.arange(n, dtype=INDEX)
+    if not eliminated.all():
+        order = np.concatenate([order[eliminated], order[~eliminated]])
+        rows, columns, pivots = rows[order], columns[order], pivots[eliminated]
+        position = inverse_permutation(order)
+        number(rows, columns)
+    places = order, position, len(pivots)
 
     def finished(side: Side) -> CSR:
         if side.dropped:

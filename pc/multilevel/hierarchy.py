@@ -1,29 +1,40 @@
 """The driver: arrange, eliminate, form the Schur complement, and go on with that."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import FactorizationError
+from krylith.core.options import Options
 from krylith.mat.checks import all_finite
 from krylith.mat.csr import CSR
-from krylith.mat.ordering.base import Ordering
-from krylith.mat.ordering.matching import maximum_product_matching
+from krylith.mat.ordering.condensed import Condensed
+from krylith.mat.ordering.graph import graph_of
+from krylith.mat.ordering.growth import estimate_factor
+from krylith.mat.scaling import scaled
 from krylith.pc.base import Inverse
-from krylith.pc.multilevel.arrangement import arrange
+from krylith.pc.multilevel.arrangement import arrange, line_counts, match, with_long_lines_deferred
+from krylith.pc.multilevel.complete import CompleteLevel, factor_completely
 from krylith.pc.multilevel.dense import DenseLevel, dense_entries, factor_dense
-from krylith.pc.multilevel.elimination import OverBudget, factor
+from krylith.pc.multilevel.elimination import factor
 from krylith.pc.multilevel.level import Half, Level
+from krylith.pc.multilevel.numbering import Numbering
 from krylith.pc.multilevel.problem import Problem
 from krylith.pc.multilevel.schur import schur_complement, without_null_lines
-from krylith.pc.multilevel.settings import Form, Settings
+from krylith.pc.multilevel.settings import Form, OverBudget, Settings
+
+AnyLevel: TypeAlias = Level | DenseLevel | CompleteLevel
 
 #: The order of a real and of a complex dense level. LAPACK is deaf to Ctrl-C, for about a second.
 _MAX_DENSE = {False: 3000, True: 2000}
 _MAX_LEVELS = 60
+#: A Schur complement has filled in if a complete factor is at most this many times its triangle.
+_FILLED = 3.0
+#: Up to this order LAPACK is done before a sparse direct solver has begun.
+_SMALL = 200
 #: A line of a factor keeps this many times its entries in the first matrix,
 _CAP = 10.0
 #: or this many times the mean, if that is more.
@@ -37,14 +48,12 @@ _PROGRESS = 0.1
 _MATCHING_PASSES, _MATCHING_FLOOR = 30, 1e8
 
 
-class Overgrown(Exception):
-    """A Schur complement has more entries than a complete factor of the whole matrix."""
-
-
 @dataclass(frozen=True)
 class Hierarchy:
-    levels: Sequence[Level | DenseLevel]
+    levels: Sequence[AnyLevel]
     settings: Settings
+    #: The lines that were cut short by their caps.
+    capped: int
 
     @property
     def nnz(self) -> int:
@@ -68,43 +77,56 @@ class Hierarchy:
         return below
 
 
+class Deferral(NamedTuple):
+    """What a level leaves to the next, in the numbering and the units of the caller's matrix."""
+
+    rows: Array
+    columns: Array
+    schur_complement: Any
+
+
 class _Heritage(NamedTuple):
     """What the rows, or the columns, of a level bring from the levels above."""
 
-    caps: Array
+    #: The most entries that each line would keep on the first level; None for no limit.
+    caps: Array | None
     #: The factor by which scalings have enlarged each line's rounding errors.
     gain: Array
 
     def passed_on(self, half: Half, eliminated: int, is_first: bool) -> "_Heritage":
         deferred = half.order[eliminated:]
         gain = self.gain[deferred] * (1 if is_first else half.scale[eliminated:])
-        return _Heritage(self.caps[deferred], gain)
+        return _Heritage(None if self.caps is None else self.caps[deferred], gain)
 
 
 def build_hierarchy(
-    problem: Problem, settings: Settings, ordering: Ordering, may_give_up: bool
+    problem: Problem,
+    settings: Settings,
+    numbering: Numbering,
+    options: Options,
+    watcher: Callable[[Level, CSR], None] | None = None,
 ) -> Hierarchy:
-    """Raises OverBudget once the levels pass their budget, and Overgrown if it may give up."""
+    """Raises OverBudget once the levels pass their budget. `watcher` sees each complement."""
     A, form, arrangement = problem.matrix, problem.form, problem.arrangement
-    levels: list[Level | DenseLevel] = []
-    rows, columns = _first_heritage(A, settings)
-    current, setbacks = settings, 0
+    if settings.completes:
+        arrangement = with_long_lines_deferred(arrangement, A)
+    levels: list[AnyLevel] = []
+    rows, columns = _first_heritage(A, form, settings.cap)
+    current, setbacks, capped = settings, 0, 0
     while True:
         n, is_first = A.rows, not levels
         if not is_first:
-            if _suits_dense(A, form, problem.matrix.nnz, current.budget, setbacks):
-                levels.append(factor_dense(A, form))
+            if last := _last_level(A, problem, current, setbacks, options):
+                levels.append(last)
                 break
-            matching = maximum_product_matching(A, max(_MATCHING_PASSES * A.nnz, _MATCHING_FLOOR))
-            arrangement = arrange(A, matching, form, ordering, is_first)
-        growth = 1 if is_first else _LOWER_CAP * problem.matrix.rows / n
-        limits = _limits(rows.caps, growth, settings), _limits(columns.caps, growth, settings)
+            matching = match(A, form, max(_MATCHING_PASSES * A.nnz, _MATCHING_FLOOR))
+            arrangement = arrange(A, matching, form, numbering, is_first)
+        limits = _limits(rows, columns, 1 if is_first else _LOWER_CAP * problem.matrix.rows / n)
         must_eliminate = setbacks > 3 or len(levels) == _MAX_LEVELS or not A.nnz
         step = factor(A, arrangement, form, current, limits, must_eliminate)
-        level = Level.keep(arrangement, step, form, current)
-        levels.append(level)
-        eliminated = len(step.pivots)
-        current = replace(current, budget=current.budget - level.nnz)
+        levels.append(level := Level.keep(arrangement, step, form, current))
+        eliminated, capped = len(step.pivots), capped + step.capped
+        current = replace(current, budget=current.budget - level.nnz, shift=0, definite=False)
         if current.budget < n - eliminated:
             raise OverBudget
         if eliminated == n:
@@ -116,37 +138,62 @@ def build_hierarchy(
         rows = rows.passed_on(level.lower, eliminated, is_first)
         columns = columns.passed_on(level.upper, eliminated, is_first)
         A = without_null_lines(A, rows.gain, columns.gain)
-        if may_give_up and _is_overgrown(A, problem):
-            raise Overgrown
+        if watcher:
+            watcher(level, A)
         if eliminated < _PROGRESS * n:
             # Admit worse pivots, sooner than leave a large matrix to the dense solver.
             setbacks += 1
             current = replace(current, kappa=10 * current.kappa)
-    return Hierarchy(levels, settings)
+    return Hierarchy(levels, settings, capped)
 
 
-def _first_heritage(A: CSR, settings: Settings) -> list[_Heritage]:
+def deferrals(
+    problem: Problem, settings: Settings, numbering: Numbering, options: Options
+) -> list[Deferral]:
+    """Build the hierarchy once more, and keep what each level leaves."""
+    found: list[Deferral] = []
+    identity, ones = np.arange(problem.matrix.rows), np.ones(problem.matrix.rows)
+    names, scales = [identity if problem.rows is None else problem.rows, identity], [ones, ones]
+
+    def watch(level: Level, schur: CSR) -> None:
+        for side, half in enumerate([level.lower, level.upper]):
+            deferred = half.order[len(level.pivots) :]
+            names[side] = names[side][deferred]
+            scales[side] = scales[side][deferred] / half.scale[len(level.pivots) :]
+        found.append(Deferral(names[0], names[1], scaled(schur, *scales).to_scipy()))
+
+    build_hierarchy(problem, settings, numbering, options, watch)
+    return found
+
+
+def _first_heritage(A: CSR, form: Form, cap: float) -> list[_Heritage]:
     least, ones = _MEAN_CAP * A.nnz / max(A.rows, 1), np.ones(A.rows)
-    return [
-        _Heritage(np.maximum(_CAP * counts, least) * settings.cap, ones)
-        for counts in (np.diff(A.indptr), np.bincount(A.indices, minlength=A.rows))
-    ]
+    if not cap:
+        return [_Heritage(None, ones)] * 2
+    caps = (np.maximum(_CAP * counts, least) * cap for counts in line_counts(A, form))
+    return [_Heritage(each, ones) for each in caps]
 
 
-def _is_overgrown(schur: CSR, problem: Problem) -> bool:
-    # A small one does no harm, and only a swollen one is worth the prediction.
-    is_suspect = schur.rows > 1000 and schur.nnz > 4 * problem.matrix.nnz
-    return is_suspect and schur.nnz > problem.complete.entries
+def _limits(rows: _Heritage, columns: _Heritage, growth: float) -> tuple[Array, Array] | None:
+    if rows.caps is None or columns.caps is None:
+        return None
+    limits = np.minimum(np.ceil(np.stack([rows.caps, columns.caps]) * growth), rows.gain.size)
+    return limits[0].astype(INDEX), limits[1].astype(INDEX)
 
 
-def _limits(caps: Array, growth: float, settings: Settings) -> Array:
-    limits = np.ceil(caps * growth) if settings.cap else np.full(len(caps), np.inf)
-    return np.minimum(limits, len(caps)).astype(np.int32)
-
-
-def _suits_dense(A: CSR, form: Form, first_nnz: int, budget: float, setbacks: int) -> bool:
-    entries = dense_entries(A.rows, form)
-    if A.rows > _MAX_DENSE[A.is_complex] or entries > budget:
-        return False
+def _last_level(
+    A: CSR, problem: Problem, settings: Settings, setbacks: int, options: Options
+) -> DenseLevel | CompleteLevel | None:
+    """The factors of a Schur complement that is tiny or has filled in."""
+    form, first_nnz, entries = problem.form, problem.matrix.nnz, dense_entries(A.rows, problem.form)
     is_tiny = A.rows <= 8 or entries <= 0.05 * first_nnz
-    return is_tiny or A.nnz >= 0.3 * A.rows**2 or (setbacks > 0 and entries <= first_nnz)
+    is_full = A.nnz >= 0.3 * A.rows**2 or (setbacks > 0 and entries <= first_nnz)
+    if A.rows > _SMALL:
+        triangle = estimate_factor(Condensed(graph_of(A)))[0]
+        is_wanted = settings.completes or is_tiny or is_full or 2 * triangle <= _FILLED * A.nnz
+        if is_wanted and triangle <= settings.budget:
+            level = factor_completely(A, form, options)
+            if level and level.nnz <= settings.budget:
+                return level
+    fits = A.rows <= _MAX_DENSE[A.is_complex] and entries <= settings.budget
+    return factor_dense(A, form) if fits and (is_tiny or is_full) else None

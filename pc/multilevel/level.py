@@ -18,8 +18,8 @@ from krylith.pc.triangular.layout import lay_out_upper
 from krylith.pc.triangular.sweeps import Sweep
 
 #: Factors of so many entries leave the cache, and are faster in float32. Its rounding, times
-#: kappa, must stay under this share of the drop tolerance.
-_LARGE, _ROUNDING_SHARE = 100_000, 1.0
+#: kappa, must stay under the drop tolerance.
+_LARGE = 100_000
 
 
 class Half(NamedTuple):
@@ -53,11 +53,12 @@ class Level:
             couplings = step.arranged(tail, head), step.arranged(head, tail)
             factors = [select(factor, kept, kept) for factor in factors]
         nnz = sum(each.nnz for each in (*factors, *(couplings or ()))) + eliminated
-        rounding = np.finfo(np.float32).eps * settings.kappa
-        single = bool(nnz > _LARGE and rounding <= _ROUNDING_SHARE * settings.drop)
+        rounding = 2.0**-24 * settings.kappa
+        single = nnz > _LARGE and rounding <= settings.drop and not settings.completes
         sweeps = [lay_out_upper(factor, single) for factor in factors]
-        lower = Half(sweeps[-1], step.rows, arrangement.row_scale[step.rows])
-        upper = Half(sweeps[0], step.columns, arrangement.column_scale[step.columns])
+        lower = upper = Half(sweeps[-1], step.rows, arrangement.row_scale.take(step.rows))
+        if form is Form.GENERAL:
+            upper = Half(sweeps[0], step.columns, arrangement.column_scale.take(step.columns))
         pairs = np.empty(0, INDEX)
         if step.phases.size:
             pairs = inverse_permutation(step.rows)[arrangement.weak_pairs]

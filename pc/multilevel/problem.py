@@ -2,26 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import permute
-from krylith.mat.ordering.base import Ordering
-from krylith.mat.ordering.elimination import postordered_analysis
-from krylith.mat.ordering.graph import graph_of
-from krylith.mat.ordering.matching import maximum_product_matching
-from krylith.pc.multilevel.arrangement import Arrangement, arrange, rescaled
+from krylith.mat.kernels.selection import select
+from krylith.pc.multilevel.arrangement import Arrangement, arrange, line_counts, match, rescaled
+from krylith.pc.multilevel.numbering import Numbering
 from krylith.pc.multilevel.settings import Form
-
-
-class Cost(NamedTuple):
-    """Of one triangular factor."""
-
-    entries: float
-    operations: float
 
 
 @dataclass(frozen=True)
@@ -31,37 +20,48 @@ class Problem:
     arrangement: Arrangement
     #: Where the caller's A is a symmetric matrix with its rows shuffled, `matrix` is A[rows].
     rows: Array | None
+    #: Whether asymmetry that is only the noise of assembly is ignored.
+    is_lenient: bool
 
     @classmethod
-    def of(cls, A: CSR, ordering: Ordering) -> "Problem":
-        matching, rows = maximum_product_matching(A), None
-        identity = np.arange(A.rows, dtype=np.int32)
-        if _form(A) is Form.GENERAL and not np.array_equal(matching.rows, identity):
-            counts = np.diff(A.indptr)[matching.rows], np.bincount(A.indices, minlength=A.rows)
-            matched = permute(A, matching.rows, identity) if np.array_equal(*counts) else A
-            if _form(matched) is not Form.GENERAL:
-                A, rows, matching = matched, matching.rows, maximum_product_matching(matched)
-        return cls(A, _form(A), arrange(A, matching, _form(A), ordering, is_first=True), rows)
+    def of(cls, A: CSR, numbering: Numbering, is_lenient: bool) -> "Problem":
+        form, rows = _form(A, is_lenient), None
+        matching = match(A, form)
+        if form is Form.GENERAL and not np.array_equal(matching.rows, np.arange(A.rows)):
+            in_rows, in_columns = line_counts(A, form)
+            if np.array_equal(in_rows[matching.rows], in_columns):
+                form = _form(matched := select(A, matching.rows), is_lenient)
+            if form is not Form.GENERAL:
+                A, rows, matching = matched, matching.rows, match(matched, form)
+        return cls(A, form, arrange(A, matching, form, numbering, True), rows, is_lenient)
 
     @cached_property
-    def complete(self) -> Cost:
-        """What the first level would cost if it dropped and deferred nothing."""
-        arranged = permute(self.matrix, self.arrangement.rows, self.arrangement.columns)
-        in_turn = np.arange(arranged.rows, dtype=np.int32)
-        counts = postordered_analysis(graph_of(arranged), in_turn)[2].astype(float)
-        return Cost(counts.sum(), (counts * counts).sum())
+    def may_be_definite(self) -> bool:
+        """By the signs of the diagonal and of the sum of the entries."""
+        if self.form is not Form.HERMITIAN:
+            return False
+        diagonal = self.matrix.diagonal().real
+        with np.errstate(all="ignore"):
+            total, rounding = self.matrix.data.real.sum(), 1e-12 * diagonal.sum()
+        return bool(np.all(diagonal > 0) and not total < -rounding)
+
+    def renumbered(self, numbering: Numbering) -> "Problem":
+        matching = match(self.matrix, self.form)
+        return replace(self, arrangement=arrange(self.matrix, matching, self.form, numbering, True))
 
     def with_values_of(self, A: CSR) -> "Problem | None":
         """The same matching and ordering for a new matrix; None where they no longer serve."""
-        if self.rows is not None:
-            A = permute(A, self.rows, np.arange(A.rows, dtype=np.int32))
-        if not A.same_pattern(self.matrix) or _form(A) is not self.form:
+        A = A if self.rows is None else select(A, self.rows)
+        if not A.same_pattern(self.matrix) or _form(A, self.is_lenient) is not self.form:
             return None
         arrangement = rescaled(self.arrangement, A)
         return replace(self, matrix=A, arrangement=arrangement) if arrangement else None
 
 
-def _form(A: CSR) -> Form:
-    if A.symmetry.is_hermitian:
+def _form(A: CSR, is_lenient: bool) -> Form:
+    symmetry = A.symmetry
+    if symmetry.is_hermitian or (is_lenient and symmetry.is_nearly_hermitian):
         return Form.HERMITIAN
-    return Form.COMPLEX_SYMMETRIC if A.symmetry.is_symmetric else Form.GENERAL
+    if symmetry.is_symmetric or (is_lenient and symmetry.is_nearly_symmetric):
+        return Form.COMPLEX_SYMMETRIC
+    return Form.GENERAL

@@ -5,6 +5,14 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 
+class OverBudget(Exception):
+    """The factors have passed the limit on their fill."""
+
+
+class NegativePivot(Exception):
+    """Dropping has cost a matrix its definiteness, if it had any."""
+
+
 class Form(Enum):
     """The symmetry that a level keeps."""
 
@@ -26,6 +34,17 @@ class Settings:
     #: The most scalars that all levels together may store.
     budget: float = math.inf
     at_max_fill: bool = False
+    #: Added to the diagonal of the first level, once that is scaled to 1.
+    shift: float = 0
+    #: Whether negative pivots on the first level call for a larger shift.
+    definite: bool = False
+    #: Whether the first Schur complement goes to a direct solver, however sparse it is.
+    completes: bool = False
+
+    def shifted(self) -> "Settings":
+        """The next attempt, after a negative pivot. One that needs too much has no shift."""
+        shift = 4 * self.shift or max(self.drop, 1e-4)
+        return replace(self, shift=shift) if shift < 1 else replace(self, shift=0, definite=False)
 
     def harder(self) -> "Settings":
         """The next attempt, after one that passed the budget."""

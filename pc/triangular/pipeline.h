@@ -4,10 +4,14 @@
 
 #ifdef _OPENMP
 #include <omp.h>
-#include <sched.h>
 #else
 #define omp_get_num_threads() 1
 #define omp_get_thread_num() 0
+#endif
+
+#if defined(_OPENMP) && !defined(_WIN32)
+#include <sched.h>
+#else
 #define sched_yield() ((void)0)
 #endif
 

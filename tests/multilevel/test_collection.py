@@ -24,10 +24,10 @@ def failures_and_median_fill(options, shuffled=False):
     return failures, np.median(fills)
 
 
-def test_a_fixed_tolerance_solves_all_but_one():
+def test_a_fixed_tolerance_solves_all():
     failures, fill = failures_and_median_fill("-pc_drop 1e-3 -ksp_max_it 500")
-    assert len(failures) <= 1
-    assert fill <= 2.5
+    assert not failures
+    assert fill <= 2
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

@@ -18,7 +18,6 @@ from support import (
 import krylith
 from krylith import gallery
 from krylith.pc.multilevel import hierarchy
-from krylith.pc.multilevel.probes import Trial
 
 PC = "-pc multilevel_ilu "
 SOLVER = "-ksp fgmres -ksp_max_it 100 " + PC
@@ -37,6 +36,11 @@ def hard_matrix(kind, n, dtype, seed, on_grid=False):
     if kind == "shuffled hermitian":
         return random_dominant(n, dtype, seed, True)[np.random.default_rng(seed).permutation(n)]
     return A if kind == "general" else A + (A.conj().T if kind == "hermitian" else A.T)
+
+
+@pytest.fixture
+def no_direct_solver(monkeypatch):
+    monkeypatch.setattr(hierarchy, "factor_completely", lambda *_: None)
 
 
 def level_sizes(view):
@@ -69,7 +73,7 @@ def test_without_dropping_it_is_the_inverse(kind, n, dtype, seed, version, coupl
 
 @both_scalars
 @pytest.mark.parametrize("kind", KINDS[:3])
-def test_it_is_the_inverse_across_several_levels(kind, dtype):
+def test_it_is_the_inverse_across_several_levels(kind, dtype, no_direct_solver):
     A = hard_matrix(kind, 40, dtype, 3, on_grid=True)
     M = krylith.preconditioner(A, EXACT + "-pc_kappa 2")
     assert len(level_sizes(M.view())) >= 3
@@ -173,7 +177,7 @@ def test_the_trial_does_not_reject_good_factors_of_a_singular_matrix():
 
 
 @pytest.mark.parametrize("kind", ["general", "hermitian", "zero diagonal"])
-def test_lower_levels_need_no_complete_matching(kind, monkeypatch):
+def test_lower_levels_need_no_complete_matching(kind, monkeypatch, no_direct_solver):
     monkeypatch.setattr(hierarchy, "_MATCHING_PASSES", 0)
     monkeypatch.setattr(hierarchy, "_MATCHING_FLOOR", 0)
     monkeypatch.setattr(hierarchy, "_MAX_DENSE", {False: 2})
@@ -220,39 +224,77 @@ def test_a_given_tolerance_is_obeyed_and_a_missing_one_is_tightened():
     assert adapting.nnz > obeying.nnz
 
 
-def mid_spectrum(m):
-    """A Laplacian with about half of its eigenvalues negative."""
-    return sparse.csr_array(gallery.poisson3d(m) - 5.3 * sparse.eye_array(m**3))
+def biharmonic(m):
+    return sparse.csr_array(gallery.poisson2d(m) @ gallery.poisson2d(m))
 
 
-@pytest.mark.parametrize("options", ["", "-pc_drop 1e-3"])
-def test_the_cap_is_lifted_where_it_makes_the_factors_useless(options):
-    options = chosen(assert_solves(mid_spectrum(14), options))
-    assert options["cap"] == 0
-    assert options["kappa"] > 10
+@pytest.mark.parametrize(("name", "value"), [("drop", 0.03), ("cap", 0.3), ("kappa", 1e3)])
+def test_later_attempts_keep_a_given_option(name, value):
+    solver = krylith.Solver(biharmonic(40), SOLVER + f"-pc_{name} {value}")
+    while solver.preconditioner.strengthen(np.inf):
+        assert chosen(solver)[name] == value
+    assert "after 1 attempt" not in solver.view()
 
 
-@pytest.mark.parametrize(("name", "value"), [("drop", 1e-3), ("cap", 1), ("kappa", 10)])
-def test_retries_keep_a_given_option(name, value):
-    M = krylith.preconditioner(mid_spectrum(14), PC + f"-pc_{name} {value}")
-    assert "after 1 attempt" not in M.view()
-    assert chosen(M)[name] == value
+def test_gmres_begins_with_little_fill_and_gets_more_if_it_stalls():
+    easy = gallery.convection3d(28)
+    lean, full = assert_solves(easy), krylith.preconditioner(easy, PC)
+    assert "after 1 attempt" in lean.view()
+    assert lean.preconditioner.nnz < full.nnz / 2
+    assert not lean.preconditioner.strengthen(10)
+    assert lean.preconditioner.strengthen(1000)
+    assert lean.solve(right_hand_side(easy)).iterations < 10
 
 
-def test_a_swollen_schur_complement_ends_an_attempt_before_its_trial(monkeypatch):
-    trials, residual = [], Trial.residual
-    monkeypatch.setattr(Trial, "residual", lambda *given: trials.append(1) or residual(*given))
-    A = gallery.poisson2d(70) - 1.3 * sparse.eye_array(70**2)
-    assert "after 2 attempts" in assert_solves(A, "-pc_kappa 3").view()
-    assert len(trials) == 1
+def test_a_stalled_solve_is_rescued_without_a_smaller_tolerance():
+    A, b = biharmonic(100), np.ones(100**2)
+    solver = krylith.Solver(A, SOLVER + "-pc_drop 1e-2 -ksp_rtol 1e-7")
+    assert relative_residual(A, b, solver.solve(b).x) <= 1e-7
+    assert chosen(solver)["drop"] == 1e-2
+    assert "complete, by ldlt" in solver.view()
 
 
-def test_a_large_matrix_on_which_gmres_would_stagnate_is_factored_again():
-    A = gallery.poisson2d(230) @ gallery.poisson2d(230)
-    assert chosen(assert_solves(A))["drop"] < 1e-3
+def test_a_definite_matrix_is_shifted_sooner_than_left_with_negative_pivots():
+    M = krylith.preconditioner(biharmonic(20), PC + "-pc_drop 1e-2 -pc_cap 0.05 -pc_kappa 1e4")
+    assert "shifted by" in M.view()
+    assert np.linalg.eigvalsh(dense(M)).min() > 0
 
 
-def test_a_full_level_that_is_too_large_for_lapack_is_not_put_off(monkeypatch):
+@both_scalars
+@pytest.mark.parametrize("kind", KINDS[:3])
+@pytest.mark.parametrize("coupling", ["factors", "original"])
+def test_a_schur_complement_that_has_filled_in_goes_to_a_direct_solver(kind, dtype, coupling):
+    A = hard_matrix(kind, 30, dtype, 3, on_grid=True)
+    M = krylith.preconditioner(A, EXACT + f"-pc_kappa 2 -pc_coupling {coupling}")
+    assert "complete, by" in M.view()
+    X = random_vector((900, 11), dtype)
+    np.testing.assert_allclose(M @ (A @ X), X, atol=1e-8)
+    np.testing.assert_allclose(M.T @ (A.T @ X), X, atol=1e-8)
+
+
+@pytest.mark.parametrize("version", "stm")
+@pytest.mark.parametrize("hermitian", [False, True])
+def test_deferred_rows_and_schur_complements_can_be_read(hermitian, version):
+    A = 1e3 * random_dominant(300, complex, hermitian=hermitian).toarray()
+    levels = krylith.preconditioner(A, EXACT + f"-pc_kappa 1 -pc_schur {version}").component.levels
+    assert levels
+    for rows, columns, schur in levels:
+        expected = np.linalg.inv(np.linalg.inv(A)[np.ix_(columns, rows)])
+        np.testing.assert_allclose(schur.toarray(), expected, atol=1e-9 * abs(A).max())
+
+
+@pytest.mark.parametrize("hub_first", [False, True])
+def test_a_graph_without_separators_gets_little_fill(hub_first):
+    n, random = 30_000, np.random.default_rng(0)
+    ends = random.integers(n, size=4 * n), (n * random.random(4 * n) ** 3).astype(int)
+    W = sparse.csr_array(
+        (np.ones(4 * n), ends if hub_first else (ends[0], n - 1 - ends[1])), (n, n)
+    )
+    A = sparse.csr_array(sparse.diags_array(1.01 * (W + W.T).sum(axis=1) + 1e-3) - W - W.T)
+    assert assert_solves(A, "-pc_drop 1e-3").preconditioner.nnz < 1.5 * A.nnz
+
+
+def test_a_full_level_that_is_too_large_for_lapack_is_not_put_off(monkeypatch, no_direct_solver):
     monkeypatch.setitem(hierarchy._MAX_DENSE, False, 100)
     A = random_vector((500, 500)) + 100 * np.eye(500)
     assert level_sizes(krylith.preconditioner(A, EXACT).view()) == [500, 500]
@@ -265,13 +307,13 @@ def test_options_move_the_fill_as_they_say():
         ).fill
 
     assert fill("-pc_drop 1e-2") < fill("") < fill("-pc_drop_rule bound")
-    assert fill("-pc_cap 0.2") < fill("") < fill("-pc_cap 0")
+    assert fill("-pc_cap 0.2") < fill("-pc_cap 1") < fill("-pc_cap 0")
     assert fill("-pc_kappa 2 -pc_schur_drop 100") < fill("-pc_kappa 2 -pc_schur_drop 0")
-    assert fill("-pc_coupling original") < fill("")
+    assert fill("-pc_kappa 10 -pc_coupling original") < fill("-pc_kappa 10")
 
 
 def test_view_accounts_for_every_level():
-    M = krylith.preconditioner(gallery.stokes(40), PC + "-pc_drop 1e-3")
+    M = krylith.preconditioner(gallery.stokes(40), PC + "-pc_drop 1e-3 -pc_kappa 10")
     sizes = level_sizes(M.view())
     deferred = [int(count.replace(",", "")) for count in re.findall(r"([\d,]+) deferred", M.view())]
     fills = [float(fill) for fill in re.findall(r"level .* fill (\S+)", M.view())]

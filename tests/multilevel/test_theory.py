@@ -7,6 +7,7 @@ from support import both_scalars, random_dominant
 from krylith.mat.canonical import canonical
 from krylith.pc.multilevel.arrangement import Arrangement
 from krylith.pc.multilevel.elimination import factor
+from krylith.pc.multilevel.numbering import Outlook
 from krylith.pc.multilevel.schur import schur_complement
 from krylith.pc.multilevel.settings import Form, Settings
 
@@ -28,9 +29,8 @@ def settings(version, drop, rule):
 def compiled(A, form, settings):
     """L, the block diagonal of pivots and Schur complement, and U, after K steps."""
     order, ones = np.arange(N, dtype=np.int32), np.ones(N)
-    arrangement = Arrangement(order, order, ones, ones, order, N - K, np.empty(0, int))
-    caps = np.full(N, N, np.int32)
-    step = factor(canonical(A), arrangement, form, settings, (caps, caps), False)
+    arrangement = Arrangement(order, order, ones, ones, order, N - K, np.empty(0, int), Outlook())
+    step = factor(canonical(A), arrangement, form, settings, None, False)
     assert len(step.pivots) == K
 
     def unit_lower(part):
