@@ -7,9 +7,11 @@ SIAM J. Matrix Anal. Appl. 17 (1996).
 from libc.limits cimport INT_MAX
 
 from krylith.core.signals cimport poll_signals
+from krylith.core.simd cimport prefetch
 from krylith.core.vector cimport int_data
 from krylith.mat.ordering.condensed cimport Condensed
 from krylith.mat.ordering.elimination cimport Symbolic
+from krylith.mat.ordering.peeling cimport peel
 from krylith.mat.ordering.quotient cimport (
     ELEMENT,
     LEAST_BUCKETS,
@@ -24,8 +26,10 @@ from krylith.mat.ordering.quotient cimport (
     complete_factor,
     delist,
     enlist,
+    enlist_all,
     fill_the_rest,
     load,
+    note_covered,
     storage_size,
 )
 
@@ -111,6 +115,8 @@ cdef inline Index _form_element(Quotient* q, Index p) noexcept nogil:
     cdef Index* end = first
     pivot.weight = -pivot.weight
     for k in range(pivot.elements):
+        prefetch(q.lists + q.nodes[entries[k]].start)
+    for k in range(pivot.elements):
         node = q.nodes + entries[k]
         end = _gather(q, q.lists + node.start, node.length, end)
         node.mark, node.length, node.next = 0, 0, p
@@ -120,6 +126,7 @@ cdef inline Index _form_element(Quotient* q, Index p) noexcept nogil:
         node = q.nodes + first[k]
         weight -= node.weight
         longest = max(longest, node.length)
+        prefetch(q.lists + node.start)
         if first[k] < q.free:
             delist(q, node)
     pivot.start, pivot.length = first - q.lists, end - first
@@ -170,7 +177,8 @@ cdef inline void _merge(Quotient* q, Index i, Index absorber) noexcept nogil:
     cdef Node* node = q.nodes + i
     node.start, node.length, node.next = -q.nodes[absorber].weight, 0, absorber
     q.nodes[absorber].weight += node.weight
-    node.weight, node.degree, q.last_merged = 0, q.last_merged, i
+    node.weight, q.merged[q.merged_count] = 0, i
+    q.merged_count += 1
 
 
 cdef inline Index _update_variables(
@@ -198,7 +206,7 @@ cdef inline Index _update_variables(
             if weight == 0:
                 # The pivot covers this element, whose list stays to tell its parent.
                 nodes[j].mark, nodes[j].next = 0, p
-                nodes[j].degree, q.last_covered = q.last_covered, j
+                note_covered(q, j)
             live = -(weight > 0)
             entries[kept] = j
             kept -= live
@@ -320,6 +328,9 @@ cdef Index minimum_degree(
     cdef Quotient q
     q.free, q.factor, q.column = free, factor, first
     cdef Index p, work = 0, end = first + load(&q, g, rules.dense, storage)
+    if not rules.exact:
+        peel(&q)
+    enlist_all(&q, g)
     while q.column < end:
         p = _choose_pivot(&q, rules.exact)
         if q.least > rules.most_degree:

@@ -6,7 +6,7 @@
 #
 #   field      variable                element                  merged variable
 #   start      where its list begins   the same                 its offset in the absorber
-#   degree     a bound on the degree   its variables' weight    the one merged before it
+#   degree     a bound on the degree   its variables' weight
 #   mark       for set operations      stamp + weight outside the pivot; 0 once absorbed
 #   next       in a list or a chain    the absorber, or NONE    the absorber
 #   previous   in a list; or the hash  its last column
@@ -44,8 +44,9 @@ ctypedef struct Quotient:
     Index remaining         # the weight of all variables
     Index least             # no list of a lower degree has a member
     Index stamp, largest_element
-    Index last_merged       # the start of a chain through `degree`
-    Index last_covered      # the same, of the elements absorbed by a pivot that they do not list
+    Index* merged           # the variables in the order of their merging
+    Index* covered          # the elements absorbed by a pivot that they do not list; it descends
+    Index merged_count, covered_count
     Index column            # the next one of the factor
     Outline factor
 
@@ -55,6 +56,10 @@ cdef Py_ssize_t storage_size(const Weighted* g) except -1 nogil
 # Start from the graph, without the vertices of more than `dense` neighbours. Returns the
 # weight to eliminate.
 cdef Index load(Quotient* q, const Weighted* g, Index dense, Index* storage) noexcept nogil
+# Before any element is formed: drop from a list the vertices that are gone, and weigh the others.
+cdef void prune(Quotient* q, Node* node) noexcept nogil
+# Put the variables in the lists by degree.
+cdef void enlist_all(Quotient* q, const Weighted* g) noexcept nogil
 # Close the gaps between the lists.
 cdef void compact(Quotient* q) noexcept nogil
 cdef void reset_marks(Quotient* q) noexcept nogil
@@ -81,6 +86,11 @@ cdef inline void delist(Quotient* q, const Node* node) noexcept nogil:
     cdef size_t link = <size_t>&q.nodes[max(before, 0)].next
     q.nodes[after].previous = before
     (<Index*>(link ^ ((link ^ head) & -<size_t>(before < 0))))[0] = after
+
+
+cdef inline void note_covered(Quotient* q, Index element) noexcept nogil:
+    q.covered[-q.covered_count] = element
+    q.covered_count += 1
 
 
 # Add `count` columns to the factor as a chain, the first of which has `entries`.

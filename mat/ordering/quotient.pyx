@@ -29,7 +29,7 @@ cdef Py_ssize_t storage_size(const Weighted* g) except -1 nogil:
     if _list_room(g) + n >= INT_MAX:
         _refuse()
     cdef Py_ssize_t nodes = (LINE + n * sizeof(Node)) // sizeof(Index)
-    return nodes + g.total + 1 + _bucket_count(g) + 2 * n + _list_room(g)
+    return nodes + g.total + 1 + _bucket_count(g) + 3 * n + _list_room(g) + LINE
 
 
 cdef void _lay_out(Quotient* q, const Weighted* g, Index* storage) noexcept nogil:
@@ -39,16 +39,27 @@ cdef void _lay_out(Quotient* q, const Weighted* g, Index* storage) noexcept nogi
     q.buckets = q.first_of_degree + g.total + 1
     q.crowded = q.buckets + q.bucket_count
     q.arrears = q.crowded + q.n + 1
-    q.lists = q.arrears + q.n
+    q.merged = q.arrears + q.n
+    q.lists = q.merged + q.n
+    q.covered = q.lists - 1
     memset(q.first_of_degree, NONE, (q.crowded - q.first_of_degree) * sizeof(Index))
 
 
+cdef void prune(Quotient* q, Node* node) noexcept nogil:
+    cdef Index* entries = q.lists + node.start
+    cdef Index k, weight, kept = 0, degree = 0
+    for k in range(node.length):
+        entries[kept], weight = entries[k], q.nodes[entries[k]].weight
+        kept += weight != 0
+        degree += weight
+    node.length, node.degree = kept, degree
+
+
 cdef Index load(Quotient* q, const Weighted* g, Index dense, Index* storage) noexcept nogil:
-    cdef Index i, k, length, degree, free_weight = 0
-    cdef bint aside = False
+    cdef Index i, length, remaining = 0, free_weight = 0
     _lay_out(q, g, storage)
-    q.used, q.remaining, q.least, q.stamp, q.largest_element = g.starts[g.n], 0, g.total, 2, 0
-    q.last_merged = q.last_covered = NONE
+    q.used, q.least, q.stamp, q.largest_element = g.starts[g.n], g.total, 2, 0
+    q.merged_count = q.covered_count = 0
     memcpy(q.lists, g.neighbours, q.used * sizeof(Index))
     for i in range(g.n):
         length = g.starts[i + 1] - g.starts[i]
@@ -56,19 +67,25 @@ cdef Index load(Quotient* q, const Weighted* g, Index dense, Index* storage) noe
         if length > LONG:
             q.arrears[i] = 0
         if length > dense:
-            q.nodes[i].weight, q.nodes[i].length, q.factor.column[i], aside = 0, 0, NONE, True
-        q.remaining += q.nodes[i].weight
-    if aside or g.total > g.n:
-        for i in range(g.n):
-            degree = 0
-            for k in range(g.starts[i], g.starts[i] + q.nodes[i].length):
-                degree += q.nodes[g.neighbours[k]].weight
-            q.nodes[i].degree = degree
-    for i in range(q.free):
-        if q.nodes[i].weight:
-            free_weight += q.nodes[i].weight
-            enlist(q, i, q.nodes[i].degree)
+            q.nodes[i].weight, q.nodes[i].length, q.factor.column[i] = 0, 0, NONE
+        remaining += q.nodes[i].weight
+        free_weight = remaining if i < q.free else free_weight
+    q.remaining = remaining
+    for i in range(g.n if remaining < g.total else 0):
+        prune(q, q.nodes + i)
     return free_weight
+
+
+cdef void enlist_all(Quotient* q, const Weighted* g) noexcept nogil:
+    cdef Index i
+    cdef Node* node
+    for i in range(q.n):
+        node = q.nodes + i
+        if node.weight:
+            if g.total > g.n or node.length > LONG:
+                prune(q, node)
+            if i < q.free:
+                enlist(q, i, node.degree)
 
 
 cdef void compact(Quotient* q) noexcept nogil:
@@ -144,24 +161,21 @@ cdef void fill_the_rest(Quotient* q) noexcept nogil:
     add_columns(q, q.remaining, q.remaining)
     for i in range(q.n):
         if q.nodes[i].elements == ELEMENT and q.nodes[i].mark:
-            q.nodes[i].degree, q.last_covered = q.last_covered, i
+            note_covered(q, i)
 
 
 cdef void complete_factor(Quotient* q) noexcept nogil:
     cdef Index* column = q.factor.column
-    cdef Index k, first, i = q.last_merged
+    cdef Index at, i, k, first
     cdef Node* node
-    while i != NONE:
-        node = q.nodes + i
+    for at in range(q.merged_count - 1, -1, -1):
+        i = q.merged[at]
         if i < q.free:
-            column[i] = column[node.next] + node.start
-        i = node.degree
-    i = q.last_covered
-    while i != NONE:
-        node, first = q.nodes + i, INT_MAX
+            column[i] = column[q.nodes[i].next] + q.nodes[i].start
+    for at in range(q.covered_count):
+        node, first = q.nodes + q.covered[-at], INT_MAX
         for k in range(node.start, node.start + node.length):
             if q.lists[k] < q.free:
                 first = min(first, column[q.lists[k]])
         if first != INT_MAX:
             q.factor.parent[node.previous] = first
-        i = node.degree

@@ -19,7 +19,7 @@ from krylith.mat.ordering.nd import eliminate_by_dissection
 # The choice weighs a factorization's operations against the scattered updates of amd. A
 # dissection takes three to five times as long as amd, and on a mesh saves half or more.
 #: Operations for each update: past these, nd is tried after amd;
-WORTH_DISSECTING = 350
+WORTH_DISSECTING = 450
 #: past these in the estimate for a mesh, nd goes first;
 SURE_TO_DISSECT = 600
 #: and past these after nd, amd is tried all the same, since it then costs next to nothing.

@@ -92,9 +92,12 @@ def test_a_dense_row_goes_last_and_does_not_spoil_the_rest(method):
 
 
 @pytest.mark.parametrize("method", ["md", "amd", "rcm"])
-def test_a_tree_has_no_fill(method):
+@pytest.mark.parametrize("hubs", [False, True])
+def test_a_tree_has_no_fill(method, hubs):
     children = np.arange(1, 2000)
     parents = np.random.default_rng(0).integers(children)
+    if hubs:
+        parents = np.where(children < 100, children - 1, 10 * (children % 10))
     tree = sparse.coo_array((np.ones(1999), (children, parents)), (2000, 2000))
     assert fill(shuffled(tree), method) == 2000 + 1999
 
