@@ -1,0 +1,3 @@
+from krylith.ksp.base import KSP
+
+class DeflatedCG(KSP): ...
