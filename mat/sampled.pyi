@@ -1,0 +1,3 @@
+from krylith.core.arrays import Array
+
+def sample_product(rows: Array, columns: Array, X: Array, Y: Array, out: Array) -> None: ...
