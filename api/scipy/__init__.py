@@ -14,10 +14,12 @@ from typing import Any
 
 from scipy.sparse import linalg as _linalg
 
-from krylith.scipy._factors import spilu, spsolve
-from krylith.scipy._iterative import bicgstab, cg, gmres, minres
+from krylith.scipy._factors import factorized, spilu, splu, spsolve, spsolve_triangular
+from krylith.scipy._iterative import bicgstab, cg, minres, tfqmr
+from krylith.scipy._restarted import gcrotmk, gmres, lgmres
 
-__all__ = ["bicgstab", "cg", "gmres", "minres", "spilu", "spsolve"]
+__all__ = ["bicgstab", "cg", "gcrotmk", "gmres", "lgmres", "minres", "tfqmr"]
+__all__ += ["factorized", "spilu", "splu", "spsolve", "spsolve_triangular"]
 __all__ += [name for name in _linalg.__all__ if name not in __all__]
 
 

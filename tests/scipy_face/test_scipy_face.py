@@ -17,10 +17,11 @@ from krylith import scipy as ours
 
 A, b = gallery.diffusion2d(12), random_vector(144)
 ITERATIVE = ["cg", "gmres", "bicgstab", "minres"]
+FURTHER = ["lgmres", "gcrotmk", "tfqmr"]
 each_method = pytest.mark.parametrize("name", ITERATIVE)
 
 
-@pytest.mark.parametrize("name", [*ITERATIVE, "spsolve", "spilu"])
+@pytest.mark.parametrize("name", [*ITERATIVE, *FURTHER, "spsolve", "spilu", "splu"])
 def test_signatures_are_scipys(name):
     if "tol" in inspect.signature(getattr(theirs, name)).parameters:
         pytest.skip("SciPy 1.13 still has the signatures that it was retiring.")
@@ -54,6 +55,7 @@ def test_solves_to_the_default_tolerance(name, form):
 
 
 @each_method
+@pytest.mark.filterwarnings("ignore:.*callback_type")
 def test_any_kind_of_preconditioner_helps(name):
     def count(M):
         seen = []
@@ -98,6 +100,29 @@ def test_scalar_types_are_scipys(name):
     x, info = solve(A, 1j * b)
     assert info == 0
     assert relative_residual(A, 1j * b, x) <= 1e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("lgmres", {"inner_m": 5, "outer_k": 1, "maxiter": 4}), ("gcrotmk", {"m": 5, "maxiter": 1})],
+)
+def test_outer_iterations_are_scipys(name, settings):
+    seen = {ours: [], theirs: []}
+    for module, calls in seen.items():
+        callback = lambda x, calls=calls: calls.append(x.copy())  # noqa: E731
+        x, info = getattr(module, name)(A, b, callback=callback, **settings)
+        calls.append(x)
+        assert info == settings["maxiter"]
+    np.testing.assert_allclose(seen[ours], seen[theirs], atol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "argument"), [("lgmres", "outer_v"), ("gcrotmk", "CU")])
+def test_earlier_solutions_serve_the_next(name, argument):
+    settings, other = {argument: [], "rtol": 1e-10}, b[::-1]
+    for rhs in (b, other):
+        getattr(ours, name)(A, rhs, **settings)
+    x, info = getattr(ours, name)(A, b - 3 * other, maxiter=0, **settings | {"rtol": 1e-8})
+    assert info == 0 and relative_residual(A, b - 3 * other, x) <= 1e-8
 
 
 def test_a_complex_preconditioner_serves_a_real_matrix():
