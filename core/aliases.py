@@ -75,11 +75,12 @@ OPTIONS: tuple[Alias, ...] = (
         "pc_asm_type", "pc", "variant", ("asm",), {"basic": "additive", "restrict": "restricted"}
     ),
     Alias("pc_mg_levels", "pc", "levels", ("amg",)),
-    Alias("pc_mg_cycle_type", "pc", "cycle", ("amg",)),
+    Alias("pc_mg_cycle_type", "pc", "cycle", ("amg", "mg")),
     Alias("pc_gamg_coarse_eq_limit", "pc", "coarse_size", ("amg",)),
     Alias(
         "pc_gamg_agg_nsmooths", "pc", "aggregation", ("amg",), {"0": "pairwise", "1": "smoothed"}
     ),
+    Alias("pc_gamg_type", "pc", "coarsening", ("amg",), {"agg": "auto"}),
     Alias("pc_ml_maxnlevels", "pc", "levels", ("amg",)),
     Alias("pc_ml_maxcoarsesize", "pc", "coarse_size", ("amg",)),
     Alias("pc_ml_threshold", "pc", "threshold", ("amg",)),

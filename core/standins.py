@@ -16,15 +16,21 @@ _TYPES = {
         "minres": "cr pipecr symmlq",
         "gmres": "pgmres",
         "fgmres": "fbcgs fbcgsr gcr pipefgmres pipegcr",
-        "lgmres": "agmres dgmres",
+        "gcrodr": "agmres dgmres",
         "bicgstab": "ibcgs pipebcgs",
         "idrs": "bcgsl idr",
         "tfqmr": "cgs qmrcgs tcqmr",
     },
-    "pc": {"amg": "hypre ml", "lu": "redundant", "ssor": "eisenstat"},
+    "pc": {"amg": "hypre ml mg", "ssor": "eisenstat", "pbjacobi": "vpbjacobi"},
     "mat": {"csr": "sbaij seqsbaij"},
 }
-_HYPRE = {"boomeramg": "amg", "euclid": "ilu", "ilu": "ilu", "pilut": "ilut", "ams": "ams"}
+_HYPRE = {
+    "boomeramg": "amg pc_coarsening=classical",
+    "euclid": "ilu",
+    "ilu": "ilu",
+    "pilut": "ilut",
+    "ams": "ams",
+}
 #: With these packages, PETSc's Cholesky is a factorization with pivots for indefinite matrices.
 _PIVOTING = ("mumps", "mkl_pardiso", "mkl_cpardiso", "pastix")
 _CHOICE = re.compile(r"(?P<prefix>(?:.*_)?)(?P<group>ksp|pc|mat)_type")
@@ -79,14 +85,10 @@ def _replaced(pairs: Sequence[Pair], prefix: str, group: str, foreign: str) -> S
             own = name.removeprefix(prefix) if name.startswith(prefix) else ""
             if own == f"{group}_type":
                 yield name, standin
-            elif own.startswith(f"{foreign}_pc_") and own not in absorbed:
-                yield prefix + own.removeprefix(f"{foreign}_"), value
             elif own not in absorbed:
                 yield name, value
 
-    replaced = list(rewritten())
-    # What `redundant` wraps may itself need a stand-in.
-    return _replaced(replaced, prefix, group, ours) if foreign == "redundant" else replaced
+    return list(rewritten())
 
 
 def _nearest(group: str, foreign: str, given: dict[str, Any]) -> tuple[str | None, tuple[str, ...]]:
@@ -99,13 +101,12 @@ def _nearest(group: str, foreign: str, given: dict[str, Any]) -> tuple[str | Non
         packages = ("pc_factor_mat_solver_type", "pc_factor_mat_solver_package")
         return "ldlt" if any(word(name) in _PIVOTING for name in packages) else None, packages
     nearest = _row(group, foreign)
+    if foreign == "mg":
+        # Ours takes the caller's interpolations; PETSc's, without them, those of a mesh.
+        return None if "pc_interpolations" in given else nearest, ()
     if not nearest or foreign in registry.components(group):
         return None, ()
     if foreign == "hypre":
         kind = word("pc_hypre_type", "boomeramg")
         return (_HYPRE[kind], ("pc_hypre_type",)) if kind in _HYPRE else (nearest, ())
-    if foreign == "redundant":
-        direct = word("redundant_ksp_type") == "preonly"
-        absorbed = ("redundant_pc_type", "pc_redundant_number", *["redundant_ksp_type"] * direct)
-        return word("redundant_pc_type", nearest), absorbed
     return nearest, ()

@@ -17,9 +17,9 @@ _TYPES = {
         "a subclass of krylith.KSP, given to krylith.register": "python",
     },
     "pc": {
-        "-pc amg": "amgx exotic hmg mg pfmg saviennacl smg syspfmg",
+        "-pc amg": "amgx exotic hmg pfmg saviennacl smg syspfmg",
         "-pc ssor": "kaczmarz",
-        "-pc bjacobi": "bjkokkos pbjacobi vpbjacobi",
+        "-pc bjacobi": "bjkokkos",
         "-pc asm": "gasm patch",
         "-pc asm -pc_coarse smoothed": "deflation hpddm",
         "-pc neumann_neumann": "bddc",
@@ -65,7 +65,6 @@ _OPTIONS = (
         "none true yes on 1",
         tunes=True,
     ),
-    Foreign("ksp_reuse_preconditioner", "A Solver keeps its set-up until update is called.", "*"),
     Foreign(
         "ksp_gmres_(modifiedgramschmidt|classicalgramschmidt|cgs_refinement_type)",
         "GMRES always uses a modified Gram-Schmidt process with batched inner products.",
@@ -82,17 +81,19 @@ _OPTIONS = (
         "ksp_(gcr|dgmres|pipe[a-z]+|hpddm)_.*", "`krylith list ksp` has the methods.", tunes=True
     ),
     Foreign("ksp_matsolve_batch_size", "Give b of shape (n, k)."),
-    Foreign("ksp_use_explicittranspose", "Make a Solver for A.T."),
+    Foreign("ksp_use_explicittranspose", "Use Solver.solve(b, trans='T')."),
     Foreign("ksp_converged_neg_curve", "CG ends there with DIVERGED_INDEFINITE_MAT."),
     Foreign("ksp_richardson_self_scale", "Use -ksp steepest_descent."),
     Foreign("ksp_lgmres_constant", "Set -ksp_restart and -ksp_augment."),
     Foreign("ksp_bcgsl_.*", "Use -ksp idrs with -ksp_s.", tunes=True),
     Foreign("ksp_constant_null_space", "Use -mat_nullspace constant."),
     Foreign("ksp_diagonal_scale.*", "Use -pc jacobi, or -pc multilevel_ilu, which scales."),
-    Foreign("ksp_(knoll|guess_.*|fischer_guess)", "Pass x0 to the solve."),
+    Foreign(
+        "ksp_(knoll|guess_.*|fischer_guess)", "Use -ksp_guess_type fischer, or pass x0.", tunes=True
+    ),
     Foreign("ksp_convergence_test", "To skip the test, use -ksp_norm_type none.", "default"),
     Foreign(
-        "ksp_(converged_(maxits|use_.*)|check_norm_iteration|lag_norm|min_it)",
+        "ksp_(converged_(maxits|use_.*)|check_norm_iteration|lag_norm)",
         "The test is set by -ksp_rtol, -ksp_atol, -ksp_max_it and -ksp_norm_type.",
     ),
     Foreign(
@@ -135,9 +136,12 @@ _OPTIONS = (
     Foreign("pc_bgs_blocks", "Use -pc asm -pc_overlap 0 -pc_variant multiplicative."),
     Foreign("pc_lsc_.*", "Use -pc_schur_precondition lsc."),
     Foreign("pc_(bddc|is)_.*", "Use -pc neumann_neumann."),
-    Foreign("pc_(fieldsplit_(off_)?diag_)?use_amat", "A solver has only one matrix.", "*"),
+    Foreign(
+        "pc_(fieldsplit_(off_)?diag_)?use_amat",
+        "Inner methods multiply by A, and are preconditioned from P.",
+        tunes=True,
+    ),
     Foreign("pc_fieldsplit_(dm_splits|gkb_.*|default)", "Use -pc_fieldsplit_type schur."),
-    Foreign("pc_gamg_type", "Use -pc amg, which coarsens by aggregation.", "agg", tunes=True),
     Foreign("pc_mg_type", "The cycles are multiplicative.", "multiplicative", tunes=True),
     Foreign("pc_mg_galerkin", "The coarse matrices are always Galerkin products.", "*"),
     Foreign("pc_hypre_type", "It takes boomeramg, euclid, ilu, pilut or ams, with -pc_type hypre."),

@@ -64,7 +64,7 @@ def _log(method: KSP, watches: Watches, seconds: float) -> str:
         calls, spent = sum(each.calls for each in found), sum(each.seconds for each in found)
         title = "  " * depth + alike[0].title + f" ({len(alike)})" * (len(alike) > 1)
         figures = (f"{calls:,}", f"{spent:.3e}", f"{spent / seconds:.0%}") if calls else ("",) * 3
-        if calls or alike[0].group != "mat":
+        if calls or alike[0].group in ("ksp", "pc"):
             rows.append((title, f"{set_up:.3e}" if set_up else "", *figures))
     width = max(len(title) for title, *_ in rows)
     return "\n".join(

@@ -9,7 +9,10 @@ from krylith.pc.base cimport Inverse
 from krylith.pc.solver_base cimport SolverBase
 
 #: What a wrapper answers itself, by way of its timed methods. All else is the original's.
-_TIMED = frozenset(("apply", "apply_transpose", "multiply", "multiply_transpose"))
+_TIMED = frozenset((
+    "apply", "apply_transpose", "apply_block", "apply_block_transpose", "_in_strips",
+    "_apply_strip", "multiply", "multiply_transpose",
+))
 
 
 cdef class Stopwatch:

@@ -73,7 +73,8 @@ def _describe_problem(name: str) -> str:
 def installed_names() -> str:
     return "\n".join(
         textwrap.fill(
-            f"-{group} is one of: {' '.join(registry.components(group))}",
+            f"-{'pc_' * (group == 'coarsening')}{group} is one of: "
+            + " ".join(registry.components(group)),
             subsequent_indent="    ",
             width=100,
         )

@@ -14,6 +14,7 @@ _TITLES = {
     "pc": "Preconditioners (-pc NAME)",
     "mat": "Formats (-mat NAME)",
     "ordering": "Orderings (-pc_ordering NAME)",
+    "coarsening": "Coarsenings (-pc_coarsening NAME)",
     "gallery": "Gallery (NAME:SIZE in place of a file)",
 }
 

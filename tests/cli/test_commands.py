@@ -126,7 +126,7 @@ def test_standard_input_and_named_variables(shell, monkeypatch):
         ("solve -help -pc jacobi -ksp_rtoll 1", "Did you mean -ksp_rtol"),
         ("help pc jacoby", "Did you mean jacobi"),
         ("help pcc ilu", "groups"),
-        ("help hypre", "nearest thing is -pc amg"),
+        ("help hypre", "runs on -pc amg"),
         ("help gallery poison", "poisson2d"),
         ("list pcs", "no group"),
         ("convert A.mtx", "required"),
@@ -235,3 +235,9 @@ def test_ctrl_c_is_one_line():
     process.stdout.readline()
     process.send_signal(signal.SIGINT)
     assert (process.communicate()[1], process.returncode) == ("krylith: interrupted\n", 130)
+
+
+@pytest.mark.parametrize("group", registry.GROUPS)
+def test_every_group_is_listed(group, capsys):
+    assert main(["help", group]) == 0
+    assert all(name in capsys.readouterr().out for name in krylith.components(group)[:1])

@@ -20,6 +20,7 @@ SAME = {
     "-ksp_norm_type default -ksp_max_it unlimited -pc_type jacobi -pc_jacobi_fixdiagonal 0": (
         "-ksp_max_it 1e10 -pc jacobi"
     ),
+    "-pc_type gamg -pc_gamg_type classical": "-pc amg -pc_coarsening classical",
     "-pc_type gamg -pc_gamg_threshold -1": "-pc amg -pc_threshold 0",
     "-ksp_type fcg -ksp_fcg_mmax 5 -pc_type none": "-ksp fcg -ksp_directions 5 -pc none",
     "-ksp_type richardson -ksp_richardson_scale 0.9 -pc_type sor -pc_sor_forward "
@@ -74,7 +75,7 @@ def test_every_alias_leads_to_an_option_that_takes_its_values(alias):
     found = [declared_options(registry.load(alias.group, name)).get(alias.option) for name in names]
     assert all(found) if alias.components else any(found)
     for value in alias.values.values():
-        assert any(value in option.choices for option in found if option)
+        assert any(value in (*option.choices, option.default) for option in found if option)
 
 
 @pytest.mark.parametrize(
@@ -117,16 +118,14 @@ def test_in_the_environment_an_unsupported_option_only_warns(monkeypatch):
 
 
 NEAREST = {
+    "-pc_type mg -pc_mg_levels 2 -pc_mg_cycle_type w": "-pc amg -pc_levels 2 -pc_cycle w",
     "-pc_type ml -pc_ml_maxNlevels 2": "-pc amg -pc_levels 2",
     "-pc_type hypre -pc_hypre_type boomeramg -pc_hypre_boomeramg_strong_threshold 0.5": (
-        "-pc amg -pc_threshold 0.5"
+        "-pc amg -pc_coarsening classical -pc_threshold 0.5"
     ),
     "-pc_hypre_type euclid -pc_type hypre -pc_hypre_euclid_level 2": "-pc ilu -pc_levels 2",
     "-pc_type eisenstat -pc_eisenstat_omega 1.5": "-pc ssor -pc_omega 1.5",
-    "-pc_type asm -sub_pc_type redundant": "-pc asm -sub_pc lu",
-    "-pc_type redundant -redundant_ksp_type preonly -redundant_pc_type icc "
-    "-redundant_pc_factor_levels 1": "-pc icc -pc_levels 1",
-    "-pc_type redundant -redundant_pc_type eisenstat": "-pc ssor",
+    "-pc_type asm -sub_pc_type eisenstat": "-pc asm -sub_pc ssor",
     "-pc_type cholesky -pc_factor_mat_solver_type mumps": "-pc ldlt",
     "-ksp_type gcr -ksp_gcr_restart 7 -pc_type ilu": "-ksp fgmres -ksp_restart 7 -pc ilu",
     "-ksp_type idr -ksp_idr_s 2 -pc_type ilu": "-ksp idrs -ksp_s 2 -pc ilu",
@@ -172,3 +171,18 @@ def test_what_only_tunes_is_ignored_aloud(tuning):
 def test_an_empty_string_in_a_dict_is_a_flag(capsys):
     krylith.solve(A, right_hand_side(A), {"pc_type": "icc", "ksp_view": ""})
     assert "-pc icc" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "remark"),
+    [
+        ("-pc fieldsplit -pc_block_size 2 -fieldsplit_1_ksp_rtol 1e-3", "whatever -fieldsplit_1_"),
+        ("-pc bjacobi -pc_blocks 4 -sub_ksp_max_it 5", "-sub_ksp gmres"),
+        ("-pc_type ksp -ksp_pc_type ilu", "PETSc's gmres"),
+        ("-pc_factor_mat_ordering_type rcm", "Add -pc_type ilu"),
+    ],
+)
+def test_what_means_something_else_here_is_not_silent(options, remark):
+    with pytest.warns(krylith.OptionWarning, match=remark) as caught:
+        krylith.Solver(A, options)
+    assert len(caught) == 1
