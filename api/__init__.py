@@ -42,6 +42,7 @@ _MODULES = {
     "krylith.ksp.base": ("KSP",),
     "krylith.solving.condition": ("condition",),
     "krylith.comparison": ("compare",),
+    "krylith.factorization": ("Factor", "factor"),
     "krylith.solving.distributed": ("distributed",),
     "krylith.solving.parts": ("matrix", "ordering"),
     "krylith.solving.preconditioner": ("preconditioner",),

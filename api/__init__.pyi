@@ -15,6 +15,8 @@ from krylith.core.errors import UnsupportedError as UnsupportedError
 from krylith.core.option import Option as Option
 from krylith.core.registry import components as components
 from krylith.core.registry import register as register
+from krylith.factorization import Factor as Factor
+from krylith.factorization import factor as factor
 from krylith.ksp.base import KSP as KSP
 from krylith.mat import gallery as gallery
 from krylith.mat.base import Mat as Mat

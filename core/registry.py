@@ -75,6 +75,15 @@ def components(group: str) -> list[str]:
     return sorted({name for kind, name in [*_entry_points(), *_registered] if kind == group})
 
 
+def foreign(group: str) -> list[str]:
+    """The names in a group that are not built in."""
+    return sorted(name for kind, name in {*_foreign_entries(), *_registered} if kind == group)
+
+
+def _foreign_entries() -> list[tuple[str, str]]:
+    return [key for key, entries in _entry_points().items() if _owner(entries[0]) != "krylith"]
+
+
 def owners(group: str, name: str) -> list[str]:
     """The distributions that claim a name."""
     if (group, name) in _registered:

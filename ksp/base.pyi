@@ -3,6 +3,8 @@ from typing import Any
 from krylith.core.arrays import Array
 from krylith.ksp.driver import Driver
 from krylith.ksp.outcome import Outcome
+from krylith.mat.base import Mat
+from krylith.pc.base import Inverse
 from krylith.pc.solver_base import SolverBase
 
 class KSP(SolverBase):
@@ -21,6 +23,9 @@ class KSP(SolverBase):
     view_eigenvalues: bool
     print_view: bool
     weighs_rows: bool
+    applications_per_step: int
+    guess_type: str
+    guess_size: int
     recycles: bool
     never_rises: bool
     min_it: int
@@ -39,4 +44,6 @@ class KSP(SolverBase):
     def solve_columns(self, B: Array, X: Array, from_zero: bool) -> list[Outcome]: ...
     def right_hand_side(self) -> Array: ...
     def current_iterate(self) -> Array: ...
+    def copy_for(self, A: Mat, preconditioner: Inverse, earlier_copy: KSP | None = None) -> KSP: ...
+    def exchange_format(self, A: Mat) -> None: ...
     def twin(self, transposed: bool = False, on_complex: bool = False) -> KSP: ...

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, isfinite
 from krylith.core.vector cimport as_array, as_vec
 from krylith.ksp.convergence cimport DIVERGED_BREAKDOWN, NATURAL, PRECONDITIONED
 from krylith.ksp.driver cimport Driver
+from krylith.mat.base cimport Mat
 from krylith.pc.base cimport Inverse
 
 import numpy as np
@@ -15,6 +16,7 @@ from krylith.core.option import Option
 from krylith.core.warn import warn
 from krylith.ksp import monitors, reasons
 from krylith.ksp.convergence import NORM_TYPES
+from krylith.ksp.guesses import Guesses
 from krylith.ksp.outcome import Outcome
 from krylith.mat.standin import StandIn
 from krylith.pc.standin import InverseStandIn
@@ -52,6 +54,12 @@ cdef class KSP(SolverBase):
     converged_use_initial_residual_norm = Option(
         False, "Take rtol as a share of the residual of x0, not of b."
     )
+    guess_type = Option(
+        "none",
+        "fischer: begin from the best combination of the earlier solutions.",
+        choices=("none", "fischer"),
+    )
+    guess_size = Option(10, "The earlier solutions that such a guess keeps.", minimum=1)
     divtol = Option(1e10, "Give up when the residual has grown by this factor.", minimum=1)
     norm_type = Option(
         "unpreconditioned",
@@ -78,6 +86,9 @@ cdef class KSP(SolverBase):
     never_rises = False
     #: Whether it carries what it has learnt from one solve to the next.
     recycles = False
+    #: How often an iteration applies the preconditioner.
+    applications_per_step = 1
+    _guesses = None
     _twins = None
     _is_twin = False
 
@@ -97,6 +108,18 @@ cdef class KSP(SolverBase):
         # Asked only of an inner solver, so that an outermost one does not pay to inspect A.
         return self.pc.symmetric and (self.step_limit == 1 or self.takes_for_hermitian(self.A))
 
+    def copy_for(self, A, preconditioner, earlier_copy=None):
+        """The same method on stand-ins for our matrix and preconditioner."""
+        copy = earlier_copy or self.options.instantiate("ksp", self.name)
+        copy._is_twin = True
+        copy.attach(A, preconditioner)
+        return copy
+
+    def exchange_format(self, Mat A not None):
+        """Take the same matrix in another format, even in the middle of a solve."""
+        self.children[1] = self.A = A
+        (<Driver>self.test).A = A
+
     def twin(self, bint transposed=False, bint on_complex=False):
         """This solver for the transposed system, or for complex vectors, with no new set-up."""
         on_complex = on_complex and not self.is_complex
@@ -106,9 +129,8 @@ cdef class KSP(SolverBase):
             self._twins = {}
         twin, made_for = self._twins.get((transposed, on_complex), (None, None))
         if made_for is not self.test:
-            twin = twin or self.options.instantiate("ksp", self.name)
-            twin._is_twin, A = True, StandIn(self.A, on_complex, transposed)
-            twin.attach(A, InverseStandIn(self.preconditioner, A, transposed))
+            A = StandIn(self.A, on_complex, transposed)
+            twin = self.copy_for(A, InverseStandIn(self.preconditioner, A, transposed), twin)
             self._twins[transposed, on_complex] = twin, self.test
         return twin
 
@@ -185,7 +207,12 @@ cdef class KSP(SolverBase):
         if not (b.shape == x.shape == (self.size,) and b.dtype == x.dtype == self.dtype):
             raise InputError(f"b and x must be {self.dtype} vectors of length {self.size}.")
         solvable, excess = self._solvable_part(b)
+        if self.guess_type == "fischer":
+            self._guesses = self._guesses or Guesses(self.guess_size)
+            from_zero = not self._guesses.improve(self, solvable, x, from_zero) and from_zero
         driver.solve(as_vec(solvable), as_vec(x), from_zero)
+        if self._guesses and self.reason.startswith("CONVERGED"):
+            self._guesses.remember(self, x)
         cause = message = ""
         if not self.reason.startswith("CONVERGED"):
             cause = self._cause()

@@ -18,6 +18,7 @@ cdef class BiCGStab(KSP):
 
     side = Option("right", "Where the preconditioner stands.", choices=("right",))
     weighs_rows = True
+    applications_per_step = 2
     cdef Vectors work
 
     def setup(self, A):

@@ -12,7 +12,9 @@ cdef class Driver(Cycles):
     # Whether the end of an inner solve is to be printed or checked.
     cdef readonly bint reports
     cdef Guard guard
-    cdef object weights
+    cdef object weights, referee
+    cdef Driver predecessor
+    cdef long next_ruling, phase_start
     cdef long limit, step_limit, kept_at, next_look, slow_cycles
     cdef int confirmations
     cdef bint guarded, yields, confirmed, weighs_rows, never_rises, keeps, descends
@@ -20,7 +22,7 @@ cdef class Driver(Cycles):
     cdef double scaled_reference, kept_norm, best, slow_norm
 
     cdef int solve(self, Vec b, Vec x, bint from_zero) except -1
-    cdef int prepare(self, bint from_zero) except -1
+    cdef int prepare(self, Vec b, Vec x, bint from_zero) except -1
     cdef int is_over(self) except -1
     cdef int is_over_at_rounding(self) except -1
     cdef int begin_weighing(self, bint plain) except -1
@@ -29,6 +31,7 @@ cdef class Driver(Cycles):
     cdef int cycle(self) except -1
     cdef int weighted_cycle(self) except -1
     cdef int confirm(self) except -1
+    cdef int consult_referee(self) except -1
     cdef int take_correction(self) except -1
     cdef int give_up(self, str cause) except -1
     cdef int fall_back(self) except -1

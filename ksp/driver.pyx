@@ -26,6 +26,7 @@ from krylith.pc.solver_base cimport SolverBase
 
 import numpy as np
 
+from krylith.ksp.outlook import steps_left
 from krylith.ksp.weighted import WeightedInverse, WeightedMatrix
 
 # The default tolerance yields to rounding only below this |r| / |b|, and this |dx| / |x|.
@@ -36,6 +37,8 @@ cdef double SURELY_NULL = 1e-13, LIKELY_NULL = 1e-9
 cdef long REFINEMENTS = 10
 # So many restarts that together gain less than a thousandth end the solve.
 cdef long SLOW_CYCLES = 10
+# The steps before a referee is first asked.
+cdef long FIRST_RULING = 3
 
 
 @cython.final
@@ -54,17 +57,22 @@ cdef class Driver(Cycles):
         if method.preconditioner.is_exact and "min_it" not in method.given:
             self.min_it = 1     # that step is the whole solve, however good the guess
 
+    def take_over(self, Driver predecessor, long iterations, referee):
+        """Have the coming solve go on toward another's goal, within a limit, under a referee.
+
+        Now and then, `referee(steps, steps_left)` says whether it may continue.
+        """
+        self.predecessor, self.referee = predecessor, referee
+        self.limit_to(iterations)
+
     def limit_to(self, long iterations):
-        """Change the iteration limit of the coming solves."""
         self.limit = iterations
         self.max_it = min(iterations, self.step_limit) if self.step_limit else iterations
 
     cdef int solve(self, Vec b, Vec x, bint from_zero) except -1:
         self.keeps_history = True
         try:
-            with nogil:
-                self.start(b, x, from_zero)
-            self.prepare(from_zero)
+            self.prepare(b, x, from_zero)
             while not self.is_over():
                 if self.never_rises and self.cycle_moved() and not self.claimed:
                     self.speed_up()
@@ -74,6 +82,8 @@ cdef class Driver(Cycles):
                 else:
                     self.weighted_cycle()
                 self.take_correction()
+            if self.reason != DIVERGED_BREAKDOWN and self.cause == "dropped":
+                self.cause = ""
             if self.keeps and self.reason >= DIVERGED_ITS and self.reason != CONVERGED_ROUNDING:
                 self.fall_back()
         finally:
@@ -84,7 +94,12 @@ cdef class Driver(Cycles):
                 self.guard.moved()
         return 0
 
-    cdef int prepare(self, bint from_zero) except -1:
+    cdef int prepare(self, Vec b, Vec x, bint from_zero) except -1:
+        cdef Driver earlier = self.predecessor if self.from_initial_residual else None
+        goal = None if earlier is None else (earlier.target, earlier.scaled_reference)
+        with nogil:
+            self.start(b, x, from_zero)
+        self.phase_start, self.next_ruling = 0, FIRST_RULING
         self.measured = self.slow_norm = self.last_norm
         self.previous_norm = self.best = self.kept_norm = INFINITY
         self.cause, self.confirmed, self.confirmations, self.slow_cycles = "", False, 0, 0
@@ -96,6 +111,8 @@ cdef class Driver(Cycles):
             self.scaled_reference = self.guard.scaled_norm(
                 self.residual if self.from_initial_residual else self.b, self.work.at(SPARE)
             )
+        if goal is not None:
+            self.target, self.scaled_reference = goal
         return 0
 
     cdef int is_over(self) except -1:
@@ -152,6 +169,8 @@ cdef class Driver(Cycles):
         self.measured = self.slow_norm = self.merit(self.residual, self.norm)
         self.ceiling = max(self.ceiling, self.divtol * self.measured)
         self.best = self.best_norm = INFINITY
+        self.phase_start = self.iterations + 1
+        self.next_ruling = self.phase_start + 2 * FIRST_RULING
         self.reason, self.claimed, self.stalled, self.misses = ITERATING, False, False, 0
         return 0
 
@@ -163,13 +182,13 @@ cdef class Driver(Cycles):
 
     cdef int speed_up(self) except -1:
         """Tell the preconditioner, and then the method, how far the goal is at the last rate."""
-        cdef double gain = log(self.previous_measured / self.measured), steps_left = INFINITY
+        cdef double gain = log(self.previous_measured / self.measured), left = INFINITY
         if gain > 0 and self.target > 0:
-            steps_left = (self.iterations - self.cycle_start) * log(self.measured / self.target)
-            steps_left /= gain
+            left = (self.iterations - self.cycle_start) * log(self.measured / self.target)
+            left /= gain
         method = self.method()
         if self.target > 0 and (
-            method.preconditioner.strengthen(steps_left) or method.lengthen(steps_left)
+            method.preconditioner.strengthen(left) or method.lengthen(left)
         ):
             self.slow_cycles = 0
         return 0
@@ -238,6 +257,9 @@ cdef class Driver(Cycles):
         return 0
 
     cdef int after_step(self, double norm) except -1 nogil:
+        if self.referee is not None and self.iterations >= self.next_ruling:
+            with gil:
+                self.consult_referee()
         # A method that diverges in the end may have come close on the way.
         if not self.keeps or self.never_rises:
             return 0
@@ -252,6 +274,13 @@ cdef class Driver(Cycles):
                 drift = self.work[SPARE] - (self.work[KEPT] if self.kept_at >= 0 else 0)
                 if self.guard.annihilates(drift, SURELY_NULL):
                     self.give_up("singular")
+        return 0
+
+    cdef int consult_referee(self) except -1:
+        self.next_ruling = self.iterations + 3 + self.iterations // 4
+        left = steps_left(self.history.array[self.phase_start : self.iterations + 1], self.target)
+        if not self.confirmations and not self.referee(self.iterations, left):
+            self.give_up("dropped")
         return 0
 
     cdef int take_correction(self) except -1:
@@ -294,11 +323,16 @@ cdef class Driver(Cycles):
         last = as_array(self.x, False).copy()
         # An iteration that was merely cut short keeps its last iterate, unless that is far worse.
         # CG's is the best in the energy norm, whatever its residual.
-        cdef double factor = 1 if self.reason != DIVERGED_ITS else 1e4 if self.descends else 10
+        cdef bint cut_short = self.reason == DIVERGED_ITS
+        cdef double factor = 1 if not cut_short else 1e4 if self.descends else 10
         if not self.measured <= factor * self.best and self.best < INFINITY:
             self.space.copy(self.x, self.work.at(BEST))
-        self.A.c_residual(self.b, self.x, r)
-        self.residual, self.norm = r, self.space.norm(r)
+            self.residual.data = NULL
+        if self.residual.data == NULL:
+            self.A.c_residual(self.b, self.x, r)
+            self.residual, self.norm = r, self.space.norm(r)
+        if self.cause == "dropped":
+            return 0
         if self.weights is not None and self.norm <= self.target:
             self.cause = "scaled rows"
         elif self.guard is not None and self.cause != "rounding":

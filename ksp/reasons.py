@@ -51,6 +51,9 @@ CAUSES = {
     "size, x is not yet right. Raise -{p}ksp_max_it, scale the equations, or {stronger}.",
     "stagnation": "Restarts no longer lower the residual. The matrix may be singular with b "
     "outside its range; if not, {stronger}.",
+    "exhausted": "No automatic choice lowered the residual further. The matrix may be singular "
+    "with b outside its range: check the boundary conditions, or raise -{p}ksp_rtol if it is only "
+    "ill-conditioned.",
     "stalled": "Restarts no longer lower the true residual: the tolerance is below what rounding "
     "allows here. Raise -{p}ksp_rtol, or {stronger}.",
     "not symmetric": "The matrix is not symmetric (Hermitian, if complex), as this method needs. "

@@ -20,6 +20,7 @@ cdef class TFQMR(KSP):
 
     side = Option("right", "Where the preconditioner stands.", choices=("right",))
     weighs_rows = True
+    applications_per_step = 2
     cdef Vectors work
 
     def setup(self, A):

@@ -8,11 +8,6 @@ from krylith.mat.base cimport Mat
 cdef class StandIn(Mat):
     """The same matrix with other options; or its transpose; or a real one on complex vectors."""
 
-    cdef readonly Mat original
-    cdef readonly bint transposed
-    # Whether a complex vector goes to the original as a block of its two parts.
-    cdef bint by_parts
-
     def __init__(self, Mat A not None, bint on_complex=False, bint transposed=False):
         self.original, self.transposed = A, transposed
         self.by_parts = on_complex and not A.is_complex
@@ -42,6 +37,9 @@ cdef class StandIn(Mat):
 
     def absolute_product(self, x=None, transposed=False):
         return self.original.absolute_product(x, transposed != self.transposed)
+
+    def row_sizes(self):
+        return Mat.row_sizes(self) if self.transposed else self.original.row_sizes()
 
     def null_basis(self):
         if not self.transposed:

@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+#: The time of a scattered update and of a dense operation, over that of a streamed entry.
+#: benchmarks/calibrate.py derives them from kernels.
+SCATTERED, DENSE = 4.0, 0.05
+
 
 class Work(NamedTuple):
     """Operations of three kinds, whose speeds differ. A complex one counts as its real parts."""
@@ -12,6 +16,11 @@ class Work(NamedTuple):
     scattered: float = 0
     #: Additions and multiplications in dense blocks.
     dense: float = 0
+
+    @property
+    def cost(self) -> float:
+        """The streamed entries that would take as long."""
+        return self.streamed + SCATTERED * self.scattered + DENSE * self.dense
 
 
 class Forecast(NamedTuple):
@@ -24,3 +33,6 @@ class Forecast(NamedTuple):
     stored: float
     #: Whether one application solves the system.
     exact: bool = False
+    #: The applications that a solve takes if it suits the matrix, and the chance that it does.
+    applications: float = 1
+    chance: float = 1

@@ -10,8 +10,6 @@ cdef class InverseStandIn(Inverse):
     """The transpose of an inverse, or a real one on complex vectors, as A is of its matrix."""
 
     distributed = True
-    cdef readonly Inverse original
-    cdef bint transposed, by_parts
 
     def __init__(self, Inverse original not None, Mat A not None, bint transposed=False):
         self.original, self.transposed = original, transposed
@@ -20,6 +18,10 @@ cdef class InverseStandIn(Inverse):
         self.symmetric, self.fixed, self.nnz = original.symmetric, original.fixed, original.nnz
         self.is_exact, self.widest_block = original.is_exact, original.widest_block
         self.bind(A)
+
+    @property
+    def is_stale(self):
+        return self.original.is_stale
 
     def strengthen(self, steps_left):
         return self.original.strengthen(steps_left)

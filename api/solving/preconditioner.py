@@ -90,7 +90,7 @@ class Preconditioner(LinearOperator):
                 raise InputError("The last update failed. Update again before applying.")
             x = alike_on_all(self._spread, as_columns(x, M.size, "The vector"))
             require_finite(x, "x")
-            if x.size > M.size and x.dtype == M.dtype:
+            if x.ndim == 2 and x.shape[1] > 1 and x.dtype == M.dtype:
                 return M.apply_block_transpose(x) if transposed else M.apply_block(x)
             method = M.apply_transpose if transposed else M.apply
             return apply_to_columns(method, x, M.size, M.size, M.dtype)

@@ -21,6 +21,8 @@ from krylith.ksp.outcome import Outcome
 from krylith.mat.base import Mat
 from krylith.mat.build import require_square
 from krylith.mat.canonical import require_still_finite
+from krylith.solving.columns import solve_columns
+from krylith.solving.contest import Contest
 from krylith.solving.distributed import (
     companion_for,
     matched,
@@ -30,8 +32,8 @@ from krylith.solving.distributed import (
     settle,
     together,
 )
-from krylith.solving.escalation import Escalation
 from krylith.solving.exclusive import Exclusive
+from krylith.solving.formats import Matrices
 from krylith.solving.newton import require_newton_call
 from krylith.solving.reporting import fill_of, finish_setup
 from krylith.solving.result import Result, System, result_of
@@ -72,29 +74,35 @@ class Solver:
         self._threads = options.general("threads")
         self._shows_progress = options.general("progress")
         with Working(self._threads):
-            A = self._matrix(source)
+            matrices = self._matrices(source, P)
             if first_b is not None:
-                as_columns(first_b, A.rows, "b")
-            self._P = None if P is None else companion_for(P, A, options)
-            with self._progress(A, lambda: None):
-                self._escalation = Escalation(A, self._P or A, options)
+                as_columns(first_b, matrices.A.rows, "b")
+            with self._progress(matrices.A, lambda: None):
+                self._contest = Contest(matrices, options)
         self._usable = True
-        settle(A)
+        settle(matrices.A)
         finish_setup(options, self._method)
         self._setup_seconds = perf_counter() - started
 
-    def _matrix(self, source: Any) -> Mat:
+    def _matrices(self, source: Any, P: Any) -> Matrices:
+        options = self._options
         require_still_finite(source)
-        A = matrix_for(source, self._options)
+        A = matrix_for(source, options, "csr")
         require_square(A)
-        return A
+        convertible = A.name == "csr" and A is not source and not options.chosen("mat")
+        return Matrices(A, companion_for(P, A, options), options, convertible)
+
+    @property
+    def _own_p(self) -> Mat | None:
+        matrices = self._contest.matrices
+        return None if matrices.P is matrices.A else matrices.P
 
     def _progress(self, A: Mat, running: Callable[[], KSP | None]) -> Progress:
         return Progress(self._shows_progress and A.space.reducer.rank == 0, A.rows, running)
 
     @property
     def _method(self) -> KSP:
-        return self._escalation.current.method
+        return self._contest.current.method
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -125,23 +133,28 @@ class Solver:
             if trans not in ("N", "T", "H"):
                 raise InputError(f'trans is "N", "T" or "H", not {trans!r}.')
             b, x = matched(self._method.A, *self._vectors(b, x0), x0 is None)
-            if not self._usable:
+            if not self._usable or self._contest.is_broken:
                 raise InputError("The last update failed. Update again before solving.")
             # A^H x = b is A^T conj(x) = conj(b).
-            escalation, conjugates = self._escalation, trans == "H" and self.dtype.kind == "c"
+            contest, conjugates = self._contest, trans == "H" and self.dtype.kind == "c"
             if conjugates:
                 np.conjugate(b, out=b)
                 np.conjugate(x, out=x)
             with (
-                self._progress(self._method.A, lambda: escalation.running),
+                self._progress(self._method.A, lambda: contest.running),
                 inspected(self._method),
             ):
-                outcomes, setup_seconds = escalation.solve(b, x, x0 is None, trans != "N")
+                contest.setup_seconds = 0.0
+                if x.ndim == 1:
+                    contest.expect(1)
+                    outcomes = [contest.solve(b, x, x0 is None, trans != "N")]
+                else:
+                    outcomes = solve_columns(contest, b, x, x0 is None, trans != "N")
             if conjugates:
                 np.conjugate(b, out=b)
                 np.conjugate(x, out=x)
-            self._setup_seconds += setup_seconds
-            seconds = perf_counter() - started - setup_seconds
+            self._setup_seconds += contest.setup_seconds
+            seconds = perf_counter() - started - contest.setup_seconds
             result = self._result(System(self._method.A, b, trans), x, outcomes, seconds)
             method = self._method
         if method.print_view:
@@ -169,7 +182,7 @@ class Solver:
         return np.array(b, dtype, order="F"), np.array(guess.reshape(b.shape), dtype, order="F")
 
     def _result(self, system: System, x: Array, outcomes: list[Outcome], seconds: float) -> Result:
-        shared = {"setup_seconds": self._setup_seconds, "options": self._escalation.current.text}
+        shared = {"setup_seconds": self._setup_seconds, "options": self._contest.current.text}
         return result_of(system, x, outcomes, seconds, shared)
 
     def update(self, A: Any, f: Any = None, *, P: Any = None) -> None:
@@ -183,22 +196,22 @@ class Solver:
             return require_newton_call(A, f)
         started = perf_counter()
         with self._exclusive.turn(), together(self._method.A), Working(self._threads):
-            matrix = self._matrix(A)
+            matrices = self._matrices(A, None)
+            matrix = matrices.A
             if matrix.shape != self.shape:
                 raise InputError(
                     f"The new matrix has shape {matrix.shape}, and the solver {self.shape}. "
                     "Make a new Solver."
                 )
             require_same_ranks(matrix, self._method.A)
-            given = self._P if P is None else P
-            P = companion_for(given, matrix, self._options)
-            self._P = None if given is None else P
+            matrices.P = companion_for(self._own_p if P is None else P, matrix, self._options)
             # A failed update may have left some ranks usable, and all must take one path.
-            reusable = matrix.space.reducer.all(self._usable and matrix.dtype == self.dtype)
+            usable = self._usable and not self._contest.is_broken
+            reusable = matrix.space.reducer.all(usable and matrix.dtype == self.dtype)
             self._usable = False
             with self._progress(matrix, lambda: None):
-                if not (reusable and self._escalation.update(matrix, P)):
-                    self._escalation = Escalation(matrix, P, self._options)
+                if not (reusable and self._contest.update(matrices)):
+                    self._contest = Contest(matrices, self._options)
             self._usable = True
             settle(matrix)
         self._setup_seconds = perf_counter() - started
@@ -207,12 +220,12 @@ class Solver:
         """Do nothing. SciPy's `newton_krylov` calls this on its `inner_M`."""
 
     def view(self) -> str:
-        """The tree of components, with their options, levels and fill."""
+        """The tree of components, with their options, levels and fill; and how it was chosen."""
         with self._exclusive.lock:
-            return self._method.view()
+            return "\n".join([self._method.view(), *self._contest.describe()])
 
     def __repr__(self) -> str:
-        return f"<krylith.Solver of order {self.shape[0]:,}: {self._escalation.current.text}>"
+        return f"<krylith.Solver of order {self.shape[0]:,}: {self._contest.current.text}>"
 
     def _repr_html_(self) -> str:
         from krylith.display.notebook import solver_html
@@ -220,7 +233,7 @@ class Solver:
         return solver_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return pack(self._method.A, self._P, self._options)
+        return pack(self._method.A, self._own_p, self._options)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._start(*unpack(state), None)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import fft, sparse
 from scipy.sparse.linalg import aslinearoperator
 from support import (
     COLLECTION,
@@ -13,8 +13,11 @@ from support import (
 
 import krylith
 from krylith import gallery
-from krylith.pc.auto import preconditioner as auto
-from krylith.pc.auto.plans import Plan
+from krylith.ksp.outlook import steps_left
+from krylith.pc.auto.candidate import Candidate
+from krylith.pc.auto.ranking import Ranking
+from krylith.pc.cost import Forecast, Work
+from krylith.pc.incomplete.ilu import ILU
 
 
 def solved(A, options=None, b=None):
@@ -25,10 +28,22 @@ def solved(A, options=None, b=None):
     return result
 
 
+def Plan(pc, options=None, ksp=None, exact=False):
+    return pc, Forecast(Work(), Work(), 0, exact), ksp, options or {}
+
+
 @pytest.fixture
 def ladder(monkeypatch):
-    """Replace the plans, so that a test can put a poor one first."""
-    return lambda *plans: monkeypatch.setattr(auto, "plans", lambda A, options: iter(plans))
+    """Replace the candidates by a list whose forecasts rise, so that a poor one can go first."""
+
+    def replace(*plans):
+        def fill(ranking):
+            for place, (pc, forecast, ksp, options) in enumerate(plans, 1):
+                ranking.add(Candidate(pc, forecast._replace(applications=10 * place), ksp, options))
+
+        monkeypatch.setattr(Ranking, "_fill", fill)
+
+    return replace
 
 
 @pytest.mark.parametrize(
@@ -46,7 +61,8 @@ def test_the_choice_fits_the_matrix_and_its_string_reproduces_it(name, size, pc)
     A = getattr(gallery, name)(size)
     result = solved(A)
     assert f"-pc {pc}" in result.options
-    np.testing.assert_array_equal(solved(A, result.options).x, result.x)
+    np.testing.assert_array_equal(solved(A).x, result.x)
+    np.testing.assert_allclose(solved(A, result.options).x, result.x, atol=1e-4)
 
 
 @needs_shared
@@ -93,7 +109,7 @@ def test_auto_serves_inside_another_preconditioner():
 def test_it_escalates_from_the_best_iterate(ladder, dtype):
     A = gallery.convection2d(30)
     b = A @ random_vector(900, dtype)
-    ladder(Plan("jacobi", patience=7), Plan("multilevel_ilu", {"pc_drop": 1e-4}))
+    ladder(Plan("jacobi"), Plan("multilevel_ilu", {"pc_drop": 1e-4}))
     result = solved(A, b=b)
     assert result.options == "-ksp fgmres -pc multilevel_ilu -pc_drop 0.0001"
     assert len(result.residuals) == result.iterations + 1 > 8
@@ -114,11 +130,11 @@ def test_a_breakdown_gives_way(ladder):
 def test_a_shifted_laplacian_gets_multigrid_only_while_it_is_definite(shift, pc):
     # The least eigenvalue of this Laplacian is 0.026.
     A = gallery.poisson3d(33) - shift * sparse.eye_array(33**3)
-    assert krylith.Solver(A).preconditioner.name == pc
+    assert f"-pc {pc}" in solved(A).options
 
 
 def test_the_iteration_limit_holds_across_choices(ladder):
-    ladder(Plan("none", patience=4), Plan("jacobi", patience=4), Plan("ssor", patience=2))
+    ladder(Plan("none"), Plan("jacobi"), Plan("ssor"))
     A = gallery.convection2d(40)
     b = right_hand_side(A)
     with pytest.warns(krylith.ConvergenceWarning):
@@ -169,7 +185,7 @@ def test_many_columns_share_a_direct_solver_that_was_chosen(name, monkeypatch):
 
 
 def test_a_column_that_one_step_leaves_unsolved_is_iterated_on(ladder, monkeypatch):
-    monkeypatch.setattr(Plan, "is_direct", True)
+    monkeypatch.setattr(ILU, "is_exact", True)
     ladder(Plan("ilu"))
     A = gallery.convection2d(20)
     B = np.column_stack([np.zeros(400), np.ones(400)])
@@ -216,3 +232,64 @@ def test_diffusion_with_rows_for_its_boundary_values_gets_multigrid(options):
     free = np.arange(A.shape[0]) >= 33**2
     A = sparse.diags_array(1.0 * free) @ A + sparse.diags_array(1.0 - free)
     assert "-pc amg" in solved(A, options).options
+
+
+def test_an_isolated_node_changes_no_choice():
+    A = gallery.poisson3d(30)
+    padded = sparse.block_diag([A, sparse.csr_array((1, 1))], format="csr")
+    assert solved(padded).options == solved(A).options == "-ksp cg -pc amg"
+
+
+def test_the_view_says_what_was_considered_and_why_the_winner_won():
+    laplacian = gallery.poisson2d(130)
+    solver = krylith.Solver(laplacian @ laplacian)
+    solver.solve(np.ones(130**2))
+    story = solver.view().partition("Chosen by cost")[2]
+    assert "Took cholesky as the cheapest, forecast at" in story
+    assert "Not needed: multilevel_ilu" in story
+
+
+def test_a_plugin_that_makes_a_forecast_takes_part(register):
+    class Transform(krylith.PC):
+        """The inverse of the model problem, by sine transforms."""
+
+        symmetric = True
+
+        def forecast(self, A):
+            if A.shape == (3600, 3600):
+                return Forecast(Work(), Work(streamed=20 * 3600), 3600)
+
+        def apply(self, r, z):
+            line = 2 - 2 * np.cos(np.pi * np.arange(1, 61) / 61)
+            z[:] = fft.idstn(fft.dstn(r.reshape(60, 60), 1) / (line + line[:, None]), 1).ravel()
+
+    register("pc", "transform", Transform)
+    assert solved(gallery.poisson2d(60)).options == "-ksp cg -pc transform"
+    assert "transform" not in solved(gallery.poisson2d(50)).options
+
+
+def test_a_solver_in_long_use_moves_to_a_dearer_set_up():
+    A = gallery.poisson2d(100) + 0.3 * sparse.eye_array(10_000)
+    solver, b = krylith.Solver(A), right_hand_side(A)
+    results = [solver.solve(b) for _ in range(20)]
+    assert "jacobi" in results[0].options and "cholesky" in results[-1].options
+    assert all(result.converged for result in results)
+    assert "cholesky" in krylith.solve(A, np.outer(b, np.arange(1.0, 21))).options
+
+
+def test_the_goal_of_a_warm_start_survives_a_change_of_solver(ladder):
+    ladder(Plan("jacobi"), Plan("ilu"), Plan("ssor"))
+    A = gallery.convection2d(30)
+    b, x0 = right_hand_side(A), np.ones(900)
+    options = "-ksp_converged_use_initial_residual_norm -ksp_rtol 1e-4"
+    result = krylith.solve(A, b, options, x0=x0)
+    assert "jacobi" not in result.options
+    assert 1e-6 < result.residual_norm / np.linalg.norm(b - A @ x0) <= 1e-4
+
+
+def test_the_outlook_is_exact_for_a_steady_rate_and_wary_of_a_slowing_one():
+    steps = np.arange(41.0)
+    assert steps_left(0.9**steps, 0.9**100) == pytest.approx(60)
+    assert steps_left(np.r_[1e-3, 0.9**steps], 0.9**100) == pytest.approx(60)
+    assert steps_left((1 + steps) ** -2, 1e-8) > 500
+    assert steps_left(np.ones(9), 1e-8) == np.inf

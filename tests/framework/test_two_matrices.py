@@ -91,7 +91,7 @@ def test_newton_krylov_takes_either(make):
     assert abs(L @ x + x**3 - 0.1).max() < 1e-5
 
 
-@pytest.mark.parametrize("pc", ["ksp -inner_pc cholesky"])
+@pytest.mark.parametrize("pc", ["cholesky", "ksp -inner_pc cholesky"])
 def test_a_kept_preconditioner_still_tells_the_facts_of_the_new_matrix(pc):
     solver = krylith.Solver(L, f"-pc {pc} -ksp_reuse_preconditioner")
     preconditioner, new = solver.preconditioner, L + sparse.eye_array(100)

@@ -1,0 +1,53 @@
+"""One entry in the automatic choice, and what a solve with it should cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from krylith.mat.base import Mat
+from krylith.pc.base import PC
+from krylith.pc.cost import Forecast
+
+#: The applications after which a rate of convergence can be told.
+TRIAL = 6
+#: The passes over a vector that a method makes for each application.
+_VECTOR_PASSES = {"cg": 4, "bicgstab": 4}
+_ORTHOGONALIZING = 15
+
+
+def product_cost(A: Mat) -> float:
+    return (A.nnz + A.rows) * (1 + A.is_complex) or 1
+
+
+def application_cost(A: Mat, ksp: str | None, preconditioning: float) -> float:
+    """That of an application of the preconditioner, with the method's work around it."""
+    passes = _VECTOR_PASSES.get(ksp or "", _ORTHOGONALIZING)
+    return preconditioning + product_cost(A) + passes * A.rows * (1 + A.is_complex)
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A preconditioner with its options, and the method that suits it, if not the usual one."""
+
+    pc: str
+    forecast: Forecast
+    ksp: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    #: Where the forecast comes from, in words.
+    basis: str = "typical counts"
+    #: What takes its place if it cannot be set up, or fails.
+    understudy: "Candidate | None" = None
+    #: The component, if it has worked something out already.
+    component: PC | None = None
+    #: Whether it is on its way back, after it was dropped for one that proved worse.
+    returns: bool = False
+
+    def step_cost(self, A: Mat) -> float:
+        return application_cost(A, self.ksp, self.forecast.application.cost)
+
+    def expected_cost(self, A: Mat, solves: float) -> float:
+        """That of each of so many solves. A trial that may be lost counts for more."""
+        forecast, step = self.forecast, self.step_cost(A)
+        at_risk = forecast.setup.cost + TRIAL * step
+        lost = at_risk * (1 / forecast.chance - 1)
+        return (forecast.setup.cost + lost) / solves + forecast.applications * step

@@ -1,0 +1,10 @@
+from krylith.mat.csr import CSR
+
+class Traits:
+    dominant: float
+    diffusive: float
+    balanced: float
+    stray: float
+    worst_ratio: float
+    bandwidth: int
+    def __init__(self, A: CSR) -> None: ...
