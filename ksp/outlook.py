@@ -6,8 +6,8 @@ import numpy as np
 
 from krylith.core.arrays import Array
 
-#: A steady rate gains twice as much in twice the steps, and a power law no more.
-_STEADY, _SLOWING = 2.0, 1.25
+#: A steady rate gains twice as much in twice the steps, and a slowing one less.
+_STEADY, _SLOWING = 2.0, 1.7
 
 
 def steps_left(norms: Array, target: float) -> float:

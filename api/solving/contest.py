@@ -28,7 +28,8 @@ from krylith.solving.formats import Matrices
 from krylith.solving.reuse import Ledger, renewal_cost, step_cost
 
 #: A trial may spend this share of its best rival's cost, whatever its forecast.
-_TRIAL_SHARE = 0.08
+#: BiCGStab moves by fits and starts, so behind a real preconditioner it gets more.
+_TRIAL_SHARE, _FITFUL_SHARE = 0.06, 0.25
 #: A conversion of the matrix pays for itself within so many products.
 _CONVERSION_PAYS = 60
 #: With no rival left, a solve ends after so many steps if it is that many times short of its goal.
@@ -185,7 +186,9 @@ class Contest:
         ranking = self.ranking
         step = ranking.step_cost(candidate) * method.applications_per_step
         # What was sunk in its set-up buys a candidate a longer trial.
-        trial = (steps * step - 0.3 * candidate.forecast.setup.cost / ranking.solves) / _TRIAL_SHARE
+        spent = steps * step - 0.3 * candidate.forecast.setup.cost / ranking.solves
+        is_fitful = method.name == "bicgstab" and candidate.pc != "jacobi"
+        trial = spent / (_FITFUL_SHARE if is_fitful else _TRIAL_SHARE)
         bar = min(left * step, trial)
         least = ranking.least_cost(bar)
         if least == math.inf:
@@ -211,8 +214,6 @@ class Contest:
         if outcome.cause == "dropped":
             forecast = ranking.in_products(applications * ranking.step_cost(candidate))
             fate = f"was dropped, since its rate forecast {forecast} more"
-            if candidate.pc == "jacobi":
-                ranking.learn_from_jacobi(applications)
             if ranking.least_cost(0) < math.inf:
                 self._shelve(candidate, 2 * applications)
         else:

@@ -1,8 +1,8 @@
 """When an old preconditioner is still the cheaper way: -ksp_reuse_preconditioner auto."""
 
 from krylith.ksp.base import KSP
-from krylith.pc.auto.candidate import application_cost, product_cost
-from krylith.pc.auto.families import TYPICAL
+from krylith.pc.auto.candidate import application_cost
+from krylith.pc.auto.families import TYPICAL, size
 from krylith.pc.cost import Work
 
 #: Old factors need about so many iterations, where new ones need one.
@@ -28,7 +28,7 @@ def renewal_cost(method: KSP) -> float:
         operations = (4 if preconditioner.symmetric else 2) * stored**2 / max(A.rows, 1)
         return Work(scattered=2 * stored * parts, dense=operations * parts**2).cost
     if preconditioner.name in TYPICAL:
-        return TYPICAL[preconditioner.name][0] * product_cost(A)
+        return TYPICAL[preconditioner.name][0] * size(A)
     return Work(scattered=10 * stored * parts).cost
 
 

@@ -13,6 +13,8 @@ TRIAL = 6
 #: The passes over a vector that a method makes for each application.
 _VECTOR_PASSES = {"cg": 4, "bicgstab": 4}
 _ORTHOGONALIZING = 15
+#: An iteration overruns its forecast more often than it beats it.
+_CAUTION = 1.25
 
 
 def product_cost(A: Mat) -> float:
@@ -50,4 +52,5 @@ class Candidate:
         forecast, step = self.forecast, self.step_cost(A)
         at_risk = forecast.setup.cost + TRIAL * step
         lost = at_risk * (1 / forecast.chance - 1)
-        return (forecast.setup.cost + lost) / solves + forecast.applications * step
+        cost = (forecast.setup.cost + lost) / solves + forecast.applications * step
+        return cost if forecast.exact else _CAUTION * cost

@@ -26,29 +26,43 @@ from krylith.pc.cost import Forecast, Work
 #: Options that describe the problem. They speak for the family that reads them, and bind none.
 DATA = ("pc_near_nullspace", "pc_coordinates", "pc_gradient", "pc_interpolations", "pc_block_size")
 LOWER_BOUND = "a lower bound"
-#: For each entry of the matrix, what the set-up and an application cost, and what is stored.
+#: For each unit of `size`, the cost of the set-up and of an application, and the scalars stored.
+#: benchmarks/calibrate.py measures them.
 TYPICAL = {
     "none": (0, 0, 0),
-    "jacobi": (2, 0, 0),
-    "icc": (14, 1.2, 0.5),
-    "ilu": (16, 1.5, 1),
-    "amg": (45, 3.5, 1.5),
-    "mg": (20, 3.5, 1.5),
-    "cpr": (50, 4, 2),
-    "ams": (150, 9, 4),
-    "asm": (60, 5, 3),
-    "fieldsplit": (60, 3.5, 1.5),
-    "multilevel_ilu": (900, 6, 4),
+    "jacobi": (1, 0, 0),
+    "icc": (16, 0.8, 0.4),
+    "ilu": (22, 0.8, 0.7),
+    "amg": (55, 2.5, 1),
+    "mg": (25, 2.5, 1),
+    "cpr": (70, 3, 2),
+    "ams": (180, 7, 4),
+    "fieldsplit": (90, 2.5, 1.5),
+    "multilevel_ilu": (700, 4, 3),
 }
+#: Multigrid's set-up on a matrix that is not symmetric, over that on one that is.
+_BOTH_SIDES = 1.7
+
+
+def size(A: Mat) -> float:
+    """A row takes a set-up about as long as eight entries do."""
+    return (A.nnz + 8 * A.rows) * (1 + A.is_complex)
 
 
 def typical(
-    A: Mat, pc: str, ksp: str | None, applications: float, chance: float, **options: Any
+    A: Mat,
+    pc: str,
+    ksp: str | None,
+    applications: float,
+    chance: float,
+    effort: float = 1,
+    **options: Any,
 ) -> Candidate:
-    setup, application, stored = TYPICAL[pc]
-    entries = (A.nnz + A.rows) * (1 + A.is_complex)
-    work = Work(setup * entries), Work(application * entries)
-    return Candidate(pc, Forecast(*work, stored * A.nnz, False, applications, chance), ksp, options)
+    setup, application, stored = (size(A) * count for count in TYPICAL[pc])
+    forecast = Forecast(
+        Work(effort * setup), Work(application), stored, False, applications, chance
+    )
+    return Candidate(pc, forecast, ksp, options)
 
 
 def direct(A: CSR, definite: bool) -> Candidate:
@@ -86,11 +100,10 @@ def iterative(A: CSR, options: Options) -> Iterator[Candidate]:
         return
     elif not zeros:
         yield from _for_general(A, traits, options)
-    elif zeros < A.rows / 2:
-        yield typical(A, "fieldsplit", "fgmres", 45, 0.7)
+    elif A.rows / 100 < zeros < A.rows / 2 and A.symmetry.pattern > 0.9:
+        yield typical(A, "fieldsplit", "fgmres", 35, 0.7)
     yield typical(A, "multilevel_ilu", None, 30, 0.8)
-    stronger = typical(A, "multilevel_ilu", None, 30, 0.2, pc_drop=1e-5, pc_cap=4)
-    yield stronger
+    yield typical(A, "multilevel_ilu", None, 30, 0.5, 4, pc_drop=1e-5, pc_cap=4)
 
 
 def _data_given(options: Options) -> set[str]:
@@ -102,18 +115,31 @@ def _jacobi(A: CSR, traits: Traits, ksp: str, chance: float) -> Candidate:
         # Each sweep alone gains this factor.
         steps = math.log(1e-8) / math.log(max(traits.worst_ratio, 0.01))
         return typical(A, "jacobi", ksp, steps / 2, 1)
-    # Where nothing damps it, information must cross the graph a few times, one edge a product.
-    crossings = 4 * A.rows / max(traits.bandwidth, 1) * (traits.balanced > 0.9)
-    return typical(A, "jacobi", ksp, max(35, crossings), chance)
+    return typical(A, "jacobi", ksp, max(30, 4 * _undamped_diameter(A, traits)), chance)
+
+
+def _undamped_diameter(A: CSR, traits: Traits) -> float:
+    """A bound on the edges that information must cross, where the diagonal does not damp it."""
+    return A.rows / max(traits.bandwidth, 1) * (traits.balanced > 0.5)
+
+
+def _is_elliptic(traits: Traits) -> bool:
+    """The constants are nearly null, and most couplings pull: multigrid's own case."""
+    return traits.balanced > 0.5 and traits.stray < 0.25
 
 
 def _for_definite(A: CSR, traits: Traits, has_modes: bool) -> Iterator[Candidate]:
-    yield _jacobi(A, traits, "cg", 0.35)
-    yield typical(A, "icc", "cg", 200, 0.5)
-    if traits.diffusive > 0.9:
-        yield typical(A, "amg", "cg", 12, 0.95)
+    diffusive = traits.diffusive > 0.9
+    is_stiffness = traits.balanced > 0.5 and not diffusive
+    yield typical(A, "jacobi", "cg", 500, 0.5) if is_stiffness else _jacobi(A, traits, "cg", 0.5)
+    # Where no coupling pulls, as in a mass matrix, the dropped fill is tiny.
+    yield typical(A, "icc", "cg", *((5, 0.8) if traits.stray > 0.95 else (200, 0.5)))
+    if diffusive:
+        yield typical(A, "amg", "cg", 11, 0.95)
+    elif has_modes or _is_elliptic(traits):
+        yield typical(A, "amg", "cg", 20, 0.85)
     else:
-        yield typical(A, "amg", "cg", 25, 0.9 if has_modes else 0.5)
+        yield typical(A, "amg", "cg", 55, 0.5)
 
 
 def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate]:
@@ -122,10 +148,16 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
         if traits.worst_ratio < 0.8:
             yield _jacobi(A, traits, "bicgstab", 1)
         return
-    dominant, diffusive = traits.dominant > 0.7, traits.diffusive > 0.9
-    yield _jacobi(A, traits, "bicgstab", 0.4 if dominant else 0.03)
-    yield typical(A, "ilu", "bicgstab", 50, 0.8 if dominant else 0.3)
-    yield typical(A, "amg", "fgmres", 16, 0.8 if diffusive else 0.4)
+    benign = traits.dominant > 0.7 or traits.diffusive > 0.9
+    yield _jacobi(A, traits, "bicgstab", 0.5 if benign else 0.01)
+    # With the flow along the numbering, one sweep carries information far.
+    drifts = traits.skew > 0.05
+    steps = 70 if drifts else max(100, 3 * _undamped_diameter(A, traits))
+    yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.4)
+    if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
+        yield typical(A, "amg", "fgmres", 13, 0.85, _BOTH_SIDES)
+    else:
+        yield typical(A, "amg", "fgmres", 22, 0.7 if benign else 0.4, _BOTH_SIDES)
     if "pc_block_size" in _data_given(options):
         yield typical(A, "cpr", "fgmres", 20, 0.8)
 

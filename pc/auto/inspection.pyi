@@ -5,6 +5,7 @@ class Traits:
     diffusive: float
     balanced: float
     stray: float
+    skew: float
     worst_ratio: float
     bandwidth: int
     def __init__(self, A: CSR) -> None: ...

@@ -2,15 +2,18 @@
 
 from libc.math cimport fabs
 
-from krylith.core.scalars cimport cdouble, magnitude, real_part, scalar
+from krylith.core.scalars cimport cdouble, conjugate, magnitude, real_part, scalar
 from krylith.mat.csr cimport CSR
+from krylith.mat.rowwise cimport last_at_most
 
 cdef enum:
-    SAMPLED_ROWS = 2000
+    SAMPLED_ROWS = 500
+    # Each mirror image takes a search, so only the first few of a row are looked up.
+    MIRRORED = 4
 
 
 cdef class Traits:
-    """Shares of some evenly spaced rows.
+    """Shares of some rows from all over the matrix.
 
     Attributes
     ----------
@@ -22,12 +25,14 @@ cdef class Traits:
         The entries nearly cancel, so that the constants are close to the null space.
     stray : float
         The mean share of the entries off the diagonal that have its sign, by weight.
+    skew : float
+        The mean share, by weight, by which they differ from their mirror images.
     worst_ratio : float
         The largest sum of the other entries over the diagonal.
     bandwidth : int
     """
 
-    cdef readonly double dominant, diffusive, balanced, stray, worst_ratio
+    cdef readonly double dominant, diffusive, balanced, stray, skew, worst_ratio
     cdef readonly Py_ssize_t bandwidth
 
     def __init__(self, CSR A not None):
@@ -38,11 +43,28 @@ cdef class Traits:
                 _sample(self, A, <const double*>A.values)
 
 
+cdef double _skew(CSR A, const scalar* values, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j, k, at
+    cdef double gaps = 0, sizes = 0
+    cdef scalar mirror
+    for k in range(A.starts[i], min(A.starts[i + 1], A.starts[i] + MIRRORED)):
+        j, mirror = A.column_indices[k], 0
+        at = A.starts[j]
+        at += last_at_most(A.column_indices + at, A.starts[j + 1] - at, i)
+        if at < A.starts[j + 1] and A.column_indices[at] == i:
+            mirror = conjugate(values[at])
+        if j != i:
+            gaps += magnitude(values[k] - mirror)
+            sizes += magnitude(values[k]) + magnitude(mirror)
+    return gaps / sizes if sizes else 0
+
+
 cdef void _sample(Traits traits, CSR A, const scalar* values) noexcept nogil:
     cdef Py_ssize_t s, i, j, k, count = min(A.rows, <Py_ssize_t>SAMPLED_ROWS)
     cdef double diagonal, sign, rest, positive, negative, part
     for s in range(count):
-        i = s * A.rows // count
+        # Uneven steps, so that no period in the numbering can hide a kind of row.
+        i = s * A.rows // count + (s * 7919) % (A.rows // count)
         diagonal = sign = rest = positive = negative = 0
         for k in range(A.starts[i], A.starts[i + 1]):
             j, part = A.column_indices[k], real_part(values[k])
@@ -56,6 +78,7 @@ cdef void _sample(Traits traits, CSR A, const scalar* values) noexcept nogil:
         traits.dominant += rest <= 1.05 * diagonal
         traits.diffusive += (positive if sign > 0 else negative) <= 0.1 * rest
         traits.stray += (positive if sign > 0 else negative) / rest if rest else 0
+        traits.skew += _skew(A, values, i)
         traits.balanced += fabs(sign + positive - negative) <= 0.05 * diagonal
         if rest > traits.worst_ratio * diagonal:
             traits.worst_ratio = rest / diagonal
@@ -63,3 +86,4 @@ cdef void _sample(Traits traits, CSR A, const scalar* values) noexcept nogil:
     traits.diffusive /= count
     traits.balanced /= count
     traits.stray /= count
+    traits.skew /= count

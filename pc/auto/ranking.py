@@ -18,7 +18,9 @@ _SMALL = 1000
 #: A direct solver that would take more operations than this is never tried.
 _MOST_OPERATIONS = 1e14
 #: The ordering is worth its price beside a rival that costs so many times as much.
-_WORTH_ORDERING = 5
+_WORTH_ORDERING = 3
+#: The estimate is worth its price beside a rival within this factor of the lower bound.
+_WORTH_ESTIMATING = 10
 #: The estimate from the graph may be too high by this factor, on circuits and networks.
 _OVERRATING = 100
 
@@ -34,7 +36,7 @@ class Ranking:
         self.solves = 1.0
         self.notes: list[str] = []
         self._pool: list[Candidate] = []
-        self._complete = True
+        self._complete, self._ordering_cost = True, 0.0
         self._fill()
 
     def _fill(self) -> None:
@@ -90,12 +92,6 @@ class Ranking:
                 if each.ksp != "cg" or each.pc == "cholesky"
             ]
 
-    def learn_from_jacobi(self, applications: float) -> None:
-        """An incomplete factorization needs about a third of Jacobi's steps."""
-        for each in self._pool:
-            if each.pc == "icc":
-                each.forecast = each.forecast._replace(applications=applications / 3, chance=0.8)
-
     def add(self, candidate: Candidate) -> None:
         self._pool.append(candidate)
 
@@ -143,13 +139,13 @@ class Ranking:
         """A near-certain rival that is close to the lower bound, on a matrix that fills much."""
         rival = self._rival(direct)
         if rival and self.A.nnz > 1e6 and rival.forecast.chance >= 0.9 and not rival.returns:
-            return rival if self.cost(rival) <= 2 * self.cost(direct) else None
+            return rival if self.cost(rival) <= 3 * self.cost(direct) else None
         return None
 
     def _sharpen(self, best: Candidate) -> bool:
         """Improve the forecast that the choice most depends on; returns whether there was one."""
         rival = self._rival(best)
-        is_close = rival and self.cost(rival) < _WORTH_ORDERING * self.cost(best)
+        is_close = rival and self.cost(rival) < _WORTH_ESTIMATING * self.cost(best)
         if is_close and best.basis == LOWER_BOUND:
             self._estimate(best)
             return True
@@ -158,9 +154,8 @@ class Ranking:
             return True
         for each in self._pool:
             if each.basis == _ESTIMATE and each is not best:
-                ordering = families.direct(self.A.to_csr(), False).forecast.setup.cost
                 cost = self.cost(best) * self.solves
-                if _WORTH_ORDERING * ordering < cost and self.cost(each) < _OVERRATING * cost:
+                if _WORTH_ORDERING * self._ordering_cost < cost > self.cost(each) / _OVERRATING:
                     self._analyse(each)
                     return True
         return False
@@ -174,7 +169,7 @@ class Ranking:
         scattered = analysis + (2 * A.nnz + 2 * factors * entries) * parts
         setup = Work(scattered=scattered, dense=factors * parts**2 * operations)
         candidate.forecast = Forecast(setup, Work(2 * entries * parts), factors * entries, True)
-        candidate.basis = _ESTIMATE
+        candidate.basis, self._ordering_cost = _ESTIMATE, Work(scattered=analysis).cost
 
     def _analyse(self, candidate: Candidate) -> None:
         options = self._options.nested("", candidate.options)

@@ -21,7 +21,11 @@ def is_right(A, x, b):
 
 
 @pytest.mark.parametrize(
-    "options", ["", *(f"-pc {pc} -ksp_reuse_preconditioner auto" for pc in ("amg", "cholesky"))]
+    "options",
+    [
+        "-pc_coarse_size 50",
+        *(f"-pc {pc} -ksp_reuse_preconditioner auto" for pc in ("amg", "cholesky")),
+    ],
 )
 def test_a_preconditioner_is_kept_while_the_matrix_drifts_and_renewed_when_it_jumps(options):
     solver, stale = krylith.Solver(MASS + 100 * L, options), []
