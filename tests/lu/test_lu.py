@@ -84,6 +84,21 @@ def test_a_symmetric_pattern_with_a_zero_block_needs_no_matching(variant, dtype)
     assert "matching" not in assert_inverts(A, f"-pc_variant {variant}").view()
 
 
+@settings(max_examples=30)
+@given(n=st.integers(1, 25), width=st.integers(2, 3), dtype=scalars, seed=seeds)
+def test_rows_with_one_pattern_which_share_their_updates(n, width, dtype, seed):
+    nodes = random_sparse(n, float, seed, 2, diagonal=9)
+    A = sparse.csr_array(sparse.kron(nodes, np.ones((width, width))))
+    A.data = random_vector(A.nnz, dtype, seed)
+    options = "-pc_variant left -pc_pivot_threshold 0.3"
+    assert_inverts(A, options)
+    solver = krylith.Solver(A, f"-ksp preonly -pc lu {options} -pc_refine 0")
+    A.data *= 1 + 1e-3 * random_vector(A.nnz)
+    solver.update(A)
+    b = random_vector(n * width)
+    assert backward_error(A, b, applied(solver, b)) < 1e-12
+
+
 @settings(max_examples=40)
 @given(n=st.integers(1, 60), per_row=st.integers(1, 2), seed=seeds)
 def test_strong_components_are_scipys_in_block_triangular_order(n, per_row, seed):

@@ -51,7 +51,7 @@ class LeftLooking:
             f"The factors of about {2 * entries:,} entries",
             "Use an iterative method with -pc multilevel_ilu.",
         )
-        self._layout = rows[order], order, starts, A.dtype, entries + A.nnz + A.rows
+        self._layout = rows[order], order, starts, A.dtype, entries + A.nnz // 2 + 2 * A.rows
         self._budget = 2 * operations + _budget(A, operations)
 
     def __str__(self) -> str:

@@ -27,7 +27,8 @@ ctypedef struct Storage:
     Index* steps        # the inverse of `columns`
     double* weights     # of the columns, by their steps
     void* reciprocals
-    void* x             # a workspace of one scalar for each step
+    void* x             # a workspace of two scalars for each step
+    char* has_twin      # whether the next step's row has the same pattern, and shares the work
     Triangle lower, upper
 
 

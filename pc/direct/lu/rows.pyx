@@ -172,16 +172,17 @@ cdef class RowStorage(Inverse):
         self.size, self.is_complex = len(rows), dtype.kind == "c"
         self.rows, self.columns, self.block_starts = rows, columns.copy(), block_starts
         cdef Py_ssize_t n = self.size, parts = 1 + self.is_complex
-        self.memory = np.empty((2 * parts + 4) * n + 2 + 2 * _words(entries, parts), OFFSET)
+        self.memory = np.empty((3 * parts + 4) * n + 2 + 2 * _words(entries, parts), OFFSET)
         cdef Storage* f = &self.storage
         cdef Offset* words = long_data(self.memory)
         f.block_count, f.block_starts = len(block_starts) - 1, int_data(block_starts)
         f.rows, f.columns = int_data(rows), int_data(self.columns)
         f.reciprocals, f.x = words, words + parts * n
-        words = _place(&f.lower, words + 2 * parts * n, entries, parts)
+        words = _place(&f.lower, words + 3 * parts * n, entries, parts)
         words = _place(&f.upper, words, entries, parts)
         f.lower.starts, f.upper.starts = words, words + n + 1
         f.weights, f.steps = <double*>(words + 2 * n + 2), <Index*>(words + 3 * n + 2)
+        f.has_twin = <char*>(f.steps + n)
         f.lower.starts[0] = f.upper.starts[0] = 0
 
     cdef int reserve(self, Py_ssize_t step, Offset lower, Offset upper) except -1 nogil:

@@ -30,7 +30,7 @@ cdef enum:
 
 # With no matching behind it, the pivoting is stricter than usual.
 cdef double THRESHOLD = 0.1
-cdef double ACCEPTED_ERROR = 1e-12
+cdef double ACCEPTED_ERROR = 1e-10
 cdef tuple ROWS = (sparse.csr_array, sparse.csr_matrix)
 cdef tuple COLUMNS = (sparse.csc_array, sparse.csc_matrix)
 cdef tuple SCALARS = (np.dtype(np.float64), np.dtype(np.complex128))
@@ -104,7 +104,7 @@ def solve_if_small(source, b):
         order, entries = prediction.order, prediction.entries
         if 2 * prediction.operations > MOST_OPERATIONS:
             return None
-    factors = RowElimination(order, order, np.array((0, n), INDEX), dtype, entries + 2 * n)
+    factors = RowElimination(order, order, np.array((0, n), INDEX), dtype, entries + 3 * n)
     done = factors.eliminate(A, weigh_columns(A)[0], THRESHOLD, 2 * MOST_OPERATIONS)
     if done < n or not factors.weakest_pivot > SUSPICIOUS_PIVOT:
         return None

@@ -52,6 +52,12 @@ class LU(DirectSolver):
     )
     _factorizer: "Factorizer | SuperLU"
     _forecast_for: CSR | None = None
+    _matrix: CSR | None = None
+
+    @property
+    def symmetric(self) -> bool:  # type: ignore[override]
+        """Measured only if asked for, since it takes a tenth as long as a sparse update."""
+        return self._matrix is not None and self._matrix.is_hermitian
 
     def forecast(self, A: Mat) -> Forecast | None:
         """None for a matrix whose pattern makes it singular."""
@@ -65,7 +71,7 @@ class LU(DirectSolver):
         return forecast
 
     def factor(self, A: CSR) -> Inverse:
-        self.symmetric = A.is_hermitian
+        self._matrix = A
         foreseen, self._forecast_for = self._forecast_for, None
         is_update = foreseen is None and self._knows_pattern(A)
         if not is_update and foreseen is not A:
