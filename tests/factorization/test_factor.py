@@ -7,8 +7,7 @@ from scipy.linalg import LinAlgWarning
 from support import both_scalars, random_dominant, random_vector
 
 import krylith
-from krylith import gallery
-from krylith.factorization import factor
+from krylith import factor, gallery
 
 N = 40
 KINDS = {

@@ -14,8 +14,8 @@ from support import both_scalars, random_dominant, random_sparse, random_vector
 
 import krylith
 from krylith import gallery
+from krylith import scipy as ours
 from krylith.pc.direct.lu.small import solve_if_small
-from krylith.scipy import _factors as ours
 
 
 @pytest.mark.parametrize("name", ["splu", "factorized", "spsolve_triangular"])

@@ -1,7 +1,9 @@
 """Each kernel of `lu` against dense NumPy."""
 
 import re
+import signal
 import threading
+from time import thread_time
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from support import (
 
 import krylith
 from krylith import gallery
+from krylith.core.options import Options
 from krylith.mat.canonical import canonical
 from krylith.pc.direct.lu import plan
 from krylith.pc.direct.lu.structure import strong_components
@@ -178,6 +181,16 @@ def test_columns_of_sizes_whose_ratio_overflows():
     assert np.allclose(scale * (inverse(A @ sparse.diags_array(scale)) @ (A @ x)), x)
 
 
+@pytest.mark.parametrize("variant", VARIANTS[:3])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_markov_generator_is_singular_though_its_pivots_may_not_show_it(variant, transposed):
+    rates = np.random.default_rng(0).uniform(1, 2, (2, 29))
+    Q = sparse.diags_array([rates[0], 3 * rates[1]], offsets=[1, -1])
+    Q = sparse.csr_array(Q - sparse.diags_array(Q.sum(axis=1)))
+    with pytest.raises(krylith.FactorizationError, match="singular"):
+        inverse(Q.T if transposed else Q, f"-pc_variant {variant} -pc_ordering natural")
+
+
 def test_growth_brings_in_stricter_pivoting():
     n = 12
     A = sparse.diags_array([np.full(n, 0.02), -np.ones(n - 1)], offsets=[0, 1]).tolil()
@@ -246,7 +259,7 @@ def test_backward_error_on_the_collection_before_and_after_updates(name):
 
 def test_a_forecast_is_near_the_factors_and_spares_the_analysis(monkeypatch):
     A = krylith.matrix(gallery.convection2d(12), "-mat csr")
-    solver = krylith.core.options.Options.read("").instantiate("pc", "lu")
+    solver = Options.read("").instantiate("pc", "lu")
     forecast = solver.forecast(A)
     monkeypatch.delattr(plan, "choose_order")
     solver.bind(A)
@@ -257,6 +270,23 @@ def test_colamd_is_superlus_alone():
     assert re.search("ordered by colamd", inverse(np.eye(3), "-pc_ordering colamd").view())
     with pytest.raises(krylith.OptionError, match=r"colamd.*-pc_variant left"):
         inverse(np.eye(3), "-pc_ordering colamd -pc_variant left")
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+def test_ctrl_c_stops_a_long_elimination_and_leaves_the_solver_usable():
+    A = gallery.convection3d(30)
+    solver = krylith.Solver(sparse.eye_array(27_000), "-ksp preonly -pc lu -pc_variant left")
+    previous, started = signal.signal(signal.SIGPROF, signal.default_int_handler), thread_time()
+    signal.setitimer(signal.ITIMER_PROF, 0.3)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solver.update(A)
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, previous)
+    assert thread_time() - started < 1.3
+    solver.update(2 * sparse.eye_array(27_000))
+    assert np.allclose(solver.solve(np.ones(27_000)).x, 0.5)
 
 
 @each_variant

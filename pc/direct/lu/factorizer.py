@@ -9,12 +9,15 @@ from krylith.core.errors import FactorizationError
 from krylith.core.options import Options
 from krylith.mat.csr import CSR
 from krylith.pc.cost import Forecast
+from krylith.pc.direct.base import SUSPICIOUS_PIVOT
 from krylith.pc.direct.fronts import ZeroPivot
 from krylith.pc.direct.lu.diagonal import Diagonal, given_diagonal, matched_diagonal
 from krylith.pc.direct.lu.kernels import Kernel, LeftLooking, Multifrontal
 from krylith.pc.direct.lu.plan import Plan, forecast_of, make_plan
+from krylith.pc.direct.lu.probe import magnification
 from krylith.pc.direct.lu.staircase import Staircase, large_blocks
 from krylith.pc.direct.lu.zeros import nonzeros_of
+from krylith.pc.direct.singular import SUSPICIOUS_GROWTH
 
 
 class Factorizer:
@@ -36,6 +39,8 @@ class Factorizer:
         #: What a forecast chose for the values that the next `factor` gets.
         self._foreseen: Diagonal | None = None
         self.pivoted_anew = 0
+        #: Whether the last factors call for the test of singularity.
+        self.is_suspect = True
 
     @property
     def is_whole(self) -> bool:
@@ -65,7 +70,12 @@ class Factorizer:
                 factors = None
         if factors is None:
             self.pivoted_anew += is_update
-            factors = self._pivot(A)
+            factors, diagonal = self._pivot(A)
+            factors.bind(A)
+            growth = magnification(factors, A.dtype, diagonal.row_scale, diagonal.column_scale)
+            self.is_suspect = growth >= SUSPICIOUS_GROWTH
+        else:
+            self.is_suspect = not factors.weakest_pivot > SUSPICIOUS_PIVOT
         self._has_factors = True
         return factors
 
@@ -79,12 +89,12 @@ class Factorizer:
         self._has_factors = False
         return A
 
-    def _pivot(self, A: CSR) -> Any:
+    def _pivot(self, A: CSR) -> tuple[Any, Diagonal]:
         diagonal, self._foreseen = self._foreseen or given_diagonal(A), None
         if diagonal and not diagonal.is_matched:
             with suppress(ZeroPivot):  # A poor scaling can cancel a row of a regular matrix.
                 if (factors := self._attempt(A, diagonal)) is not None:
-                    return factors
+                    return factors, diagonal
             diagonal = None
         diagonal = diagonal or matched_diagonal(A)
         factors = self._attempt(A, diagonal)
@@ -94,7 +104,7 @@ class Factorizer:
             factors = self._attempt(A, diagonal)
         if factors is None:
             raise FactorizationError("The entries overflow when scaled. Rescale the matrix.")
-        return factors
+        return factors, diagonal
 
     def _attempt(self, A: CSR, diagonal: Diagonal) -> Any:
         plan = self._plan_for(A, diagonal)

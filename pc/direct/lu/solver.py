@@ -8,7 +8,7 @@ from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
 from krylith.pc.cost import Forecast
-from krylith.pc.direct.base import SUSPICIOUS_PIVOT, DirectSolver
+from krylith.pc.direct.base import DirectSolver
 from krylith.pc.direct.factors import Factors
 from krylith.pc.direct.fronts import ZeroPivot
 from krylith.pc.direct.lu.factorizer import Factorizer
@@ -80,7 +80,7 @@ class LU(DirectSolver):
             factors = self._factorizer.factor(A)
         except ZeroPivot as zero:
             raise self._singular(zero.row) from None
-        self._may_be_singular = not (is_update and factors.weakest_pivot > SUSPICIOUS_PIVOT)
+        self._may_be_singular = self._factorizer.is_suspect
         return factors
 
     def _start(self, A: CSR) -> None:

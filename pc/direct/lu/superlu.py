@@ -37,9 +37,6 @@ STILL_MATCHED = 0.1
 class _Factors(Inverse):
     """SuperLU's factors of the scaled A[rows][:, columns]."""
 
-    #: SuperLU does not tell.
-    weakest_pivot = 0.0
-
     def __init__(self, outcome: Outcome, rows: Array, columns: Array, scales: Diagonal) -> None:
         self.outcome, self.nnz = outcome, outcome.value.nnz
         self.rows = rows, scales.row_scale[rows]
@@ -78,6 +75,7 @@ class SuperLU:
     """
 
     is_whole = False
+    is_suspect = True
     moved_rows = 0
 
     def __init__(self, ordering: str, threshold: float, options: Options) -> None:
