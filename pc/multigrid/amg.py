@@ -6,7 +6,6 @@ from krylith.core.arrays import INDEX
 from krylith.core.errors import OptionError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
-from krylith.pc.cost import Forecast, Work
 from krylith.pc.multigrid.coarsening import Coarsening, checked_transfers
 from krylith.pc.multigrid.cycle import Correction
 from krylith.pc.multigrid.grid import Grid, Transfers
@@ -17,10 +16,6 @@ from krylith.pc.multigrid.reuse import Kept
 from krylith.pc.multigrid.structure import without_constraints
 from krylith.pc.multigrid.suitability import suitable_coarsening
 from krylith.pc.multigrid.transfer import Spreading
-
-#: A row counts as so many entries. For each, a set-up makes about so many updates at computed
-#: places, more for a general matrix, and a cycle reads so many entries.
-_ROW, _SETUP, _GENERAL, _CYCLE = 8, 20, 1.7, 3.5
 
 
 class AMG(Multigrid):
@@ -83,14 +78,6 @@ class AMG(Multigrid):
             identity = Spreading(np.arange(A.rows, dtype=INDEX), A.rows, A.is_complex)
             self.top, self.symmetric = Correction(identity, self.top, lift), False
             self.remark(0, "Hermitian without its identity rows")
-
-    def forecast(self, A: Mat) -> Forecast | None:
-        if A.space.reducer.ranks > 1 or not A.has_entries:
-            return None
-        entries = A.to_csr().nnz * (4 if A.is_complex else 1)
-        work, general = entries + _ROW * A.rows, 1 if A.is_hermitian else _GENERAL
-        setup, cycle = Work(scattered=_SETUP * general * work), Work(streamed=_CYCLE * work)
-        return Forecast(setup, cycle, general * (A.to_csr().nnz + _ROW * A.rows))
 
     def _prepare(self, finest: Grid) -> None:
         """Find the vectors and the nodes, and choose the coarsening."""

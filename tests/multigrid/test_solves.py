@@ -257,12 +257,6 @@ def test_update_equals_a_new_set_up(options):
     assert solver.view() == fresh.view()
 
 
-def test_the_forecast_is_near_what_is_stored():
-    for A in gallery.poisson2d(60), gallery.convection2d(60), gallery.unstructured(3000):
-        M = krylith.preconditioner(A, "-pc amg")
-        assert 0.4 < M.component.forecast(krylith.matrix(A)).stored / M.nnz < 2.5
-
-
 def test_layers_in_three_dimensions_take_pairs():
     A = stencil((20, 20, 20), 4.02, (-0.01, -1, -1), (-0.01, -1, -1))
     M = krylith.preconditioner(A, "-pc amg")
