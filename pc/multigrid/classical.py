@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from krylith.core.arrays import Array
 from krylith.core.option import Option
@@ -42,10 +43,11 @@ class Classical(Coarsening):
         graph = Graph.of(grid)
         strong = graph.strength(self.threshold)
         roles = splitting.first_pass(graph.weights, strong)
+        unserved = self._unserved(grid, graph.linked(grid), roles == splitting.COARSE)
+        roles[unserved] = splitting.COARSE
         if aggressive := grid.depth < self.aggressive:
             roles = splitting.thinned(graph.weights, strong, roles)
-        stranded = graph.linked(grid)
-        roles[stranded[roles[stranded] == splitting.ISOLATED]] = splitting.COARSE
+            roles[unserved] = splitting.COARSE
         T = injection(roles == splitting.COARSE, grid.A.is_complex)
         if not grid.shrinks_to(T.columns):
             return None
@@ -53,6 +55,17 @@ class Classical(Coarsening):
         for _ in range(_PASSES if aggressive else 1):
             P = grid.improved(P, partial(self._interpolate, grid, own, aggressive))
         return grid.between(P)
+
+    def _unserved(self, grid: Grid, rows: Array, is_coarse: Array) -> Array:
+        """Those rows at the rank's border that depend on no coarse point, given all they hold."""
+        if not (rows.size and is_coarse.any()):
+            return rows
+        turn = sparse.diags_array(-grid.diagonal[rows].conj() / np.abs(grid.diagonal[rows]))
+        strongest, offered = (
+            (turn @ part).real.max(axis=1).toarray().ravel()
+            for part in (grid.matrix.view[rows], grid.A.scipy_view()[rows][:, is_coarse])
+        )
+        return rows[offered <= self.threshold * strongest]
 
     def _interpolate(
         self, grid: Grid, own: tuple[Graph, Array, Array], aggressive: bool, A: CSR, T: CSR

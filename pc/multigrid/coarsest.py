@@ -5,8 +5,10 @@ import numpy as np
 from krylith.mat.canonical import canonical
 from krylith.pc.multigrid.cycle import Explicit
 from krylith.pc.multigrid.grid import NOISE, Grid
+from krylith.pc.multigrid.spectrum import serial_blas
 
 
+@serial_blas()
 def pseudo_inverse(grid: Grid) -> Explicit:
     """The dense inverse of a small matrix, less the directions in which it is singular."""
     scale = 1 / np.sqrt(grid.mass)

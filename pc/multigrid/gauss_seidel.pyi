@@ -4,6 +4,7 @@ from krylith.pc.multigrid.sweeps import Sweeps
 
 class GaussSeidel(Sweeps):
     nnz: int
+    threads: int
     def __init__(
         self, A: CSR, transpose: CSR | None, single: bool, remote: Array | None = None
     ) -> None: ...

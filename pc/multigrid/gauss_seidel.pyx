@@ -30,6 +30,8 @@ cdef double HARMLESS = 0.67
 cdef enum:
     # Smaller levels are not worth the iterations that splitting the sweep costs.
     COARSENESS = 4
+    # An entry that reads what another core has just written takes as long as this many more.
+    CROSSING_COST = 6
     # How many entries further each array begins than the one before.
     STAGGER = 80
 
@@ -163,6 +165,9 @@ cdef class GaussSeidel(Sweeps):
         # Longer groups mispredict fewer branches, where the rows are long enough to fill them.
         self.split.group = 1 if A.nnz <= 5.5 * A.rows else 2 if A.nnz <= 9 * A.rows else 4
         others = self._lay_out(A, beyond)
+        if self.parts > 1 and A.nnz + CROSSING_COST * others > self.parts * A.nnz:
+            self.arrays, self.parts = [], 1
+            others = self._lay_out(A, beyond)
         dtype = np.float32 if self.single else A.dtype
         self.split.reciprocals, self.nnz = self._zeros(A.rows, dtype), A.rows
         self.split.lower = self.split.upper = self._half(A.rows, others, dtype)
@@ -170,6 +175,11 @@ cdef class GaussSeidel(Sweeps):
             self.split.upper = self._half(A.rows, others, dtype)
         for part in prange(self.parts, nogil=True, num_threads=self.parts, schedule="static"):
             self._fill(A, mirror, beyond, self.shares[part])
+
+    @property
+    def threads(self):
+        """How many share the rows: one, if the numbering is so scattered that more would lose."""
+        return self.parts
 
     cdef Py_ssize_t _lay_out(self, CSR A, const double* remote) except -1:
         """Share out the rows, make room for the indices, and return the crossing entries."""

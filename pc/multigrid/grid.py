@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from krylith.pc.multigrid.transfer import Spreading, Summing
 
 #: A coarse matrix is known to this share of its `mass`; anything less may be zero.
 NOISE = 1e-14
+#: Across ranks, a coarse level is gathered once it has so few rows.
+GATHERED_ROWS = 2000
 #: Coarsening that keeps more than this share of the unknowns has stalled.
 _STALLED = 0.8
 
@@ -151,6 +153,9 @@ class Grid:
         if not np.isfinite(matrix.entries.data).all():
             raise FactorizationError("A coarse matrix overflows. Scale the matrix down.")
         mass, null = self._restricted(transfers)
+        mass, vectors, nodes, null = self.moved(
+            matrix, mass, transfers.vectors, transfers.nodes, null
+        )
         A, hermitian = matrix.diagonal_block(), self.hermitian and transfers.mirrored
         diagonal = A.diagonal()
         # An unknown that covers a whole floating part of the graph is itself a null vector.
@@ -158,8 +163,12 @@ class Grid:
         if not self.reducer.all(not floating.any()):
             matrix = matrix.plus_diagonal(mass * floating)
             A, diagonal = matrix.diagonal_block(), matrix.diagonal()
-        rest = transfers.vectors, transfers.nodes, null, self.depth + 1
+        rest = vectors, nodes, null, self.depth + 1
         return type(self)(matrix, A, matrix.system(hermitian), hermitian, diagonal, mass, *rest)
+
+    def moved(self, coarse: Share, *arrays: Array | None) -> list[Any]:
+        """The arrays of our coarse unknowns, on the processes that hold their rows of `coarse`."""
+        return list(arrays)
 
     def _product(self, transfers: Transfers) -> CSR:
         P, R = transfers[:2]

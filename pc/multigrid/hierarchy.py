@@ -16,7 +16,7 @@ from krylith.pc.composition.blame import Blame
 from krylith.pc.multigrid.coarsest import pseudo_inverse
 from krylith.pc.multigrid.cycle import Coupled, Cycle, Level, Smoother
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
-from krylith.pc.multigrid.grid import Grid, Transfers
+from krylith.pc.multigrid.grid import GATHERED_ROWS, Grid, Transfers
 from krylith.pc.multigrid.spectrum import spectral_radius
 from krylith.pc.solver_base import SolverBase
 
@@ -28,9 +28,7 @@ _VISIT = 500
 _DENSE_ROWS = 300
 #: A smoother is damped until its largest eigenvalue is no more than this.
 _LARGEST_EIGENVALUE = 4 / 3
-#: Across ranks, a coarse level is gathered once it has so few rows, or so few for each rank.
-GATHERED_ROWS, GATHERED_ROWS_PER_RANK = 2000, 20
-#: One that no longer coarsens within the ranks is gathered at up to this many times as many.
+#: A coarse level that has stalled is gathered at up to this many times the usual size.
 _STALLED_FACTOR = 10
 
 
@@ -82,7 +80,6 @@ class Hierarchy(Cycle):
     def descend(self, finest: Grid, relaxation_prefix: str) -> list[Step]:
         """All grids, from the finest. The last has no transfers."""
         steps, ranks = [Step(finest)], finest.reducer.ranks
-        small = max(GATHERED_ROWS, GATHERED_ROWS_PER_RANK * ranks)
         # Even a small matrix is coarsened once if that gives the chosen smoother its work.
         enough = 1 if self.configures(relaxation_prefix) else self.coarse_size
         while True:
@@ -91,9 +88,10 @@ class Hierarchy(Cycle):
             if rows <= enough or len(steps) == self.levels:
                 step.gather(rows)
                 break
-            step.gather(small if depth else 0)
+            step.gather(GATHERED_ROWS if depth else 0)
             step.transfers = self.coarsen(step.grid)
-            if step.transfers is None and step.gather(small * (_STALLED_FACTOR if depth else 1)):
+            stalled = GATHERED_ROWS * (_STALLED_FACTOR if depth else 1)
+            if step.transfers is None and step.gather(stalled):
                 step.transfers = self.coarsen(step.grid)
             if step.transfers is None:
                 break
@@ -102,9 +100,8 @@ class Hierarchy(Cycle):
         grids = [step.grid for step in steps]
         self.level_sizes = [grid.size for grid in grids]
         self.nnz += sum(grid.matrix.entries.nnz for grid in grids[1:])
-        places = ["", ""] if ranks == 1 else ["gathered", f"on {ranks} ranks"]
         self.symmetric = all(grid.hermitian for grid in grids)
-        self._remarks = [places[grid.reducer.ranks > 1] for grid in grids]
+        self._remarks = [_place(grid) if ranks > 1 else "" for grid in grids]
         return steps
 
     def configures(self, prefix: str) -> bool:
@@ -188,6 +185,13 @@ class Hierarchy(Cycle):
         for depth, (rows, entries) in enumerate(self.level_sizes):
             lines.append(f"{depth:>5} {rows:>12,} {entries:>13,}  {self._remarks[depth]}".rstrip())
         return [*lines, f"operator complexity {self.operator_complexity:.2f}"]
+
+
+def _place(grid: Grid) -> str:
+    if grid.reducer.ranks == 1:
+        return "gathered"
+    ranks = int(grid.reducer.sum(grid.A.rows > 0))
+    return f"on {ranks} rank{'s' * (ranks > 1)}"
 
 
 def _has_transpose(solver: Inverse) -> bool:

@@ -16,6 +16,7 @@ from krylith.mat.structure import with_values
 from krylith.pc.multigrid.graph import Graph
 from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.sample import Sample
+from krylith.pc.multigrid.spectrum import serial_blas
 from krylith.pc.multigrid.structure import QUORUM
 from krylith.pc.multigrid.suitability import unbalances
 from krylith.pc.multigrid.transfer import injection
@@ -101,7 +102,8 @@ def _relaxes_well(grid: Grid, vertices: Array, size: int) -> bool:
     def multiply(x: Array) -> Array:
         return scale * (grid.operator @ (scale * x))
 
-    values = ritz_pairs(grid.operator.space, multiply, start, 3).values
+    with serial_blas():
+        values = ritz_pairs(grid.operator.space, multiply, start, 3).values
     return bool(np.abs(values).min(initial=1) > _SLOWEST)
 
 

@@ -1,12 +1,24 @@
 """Rough eigenvalues of a preconditioned matrix."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.core.calling import InPlace
 from krylith.core.noise import random_vector
 from krylith.core.ritz import ritz_pairs
+from krylith.core.threads import ThreadLimit, thread_count
 from krylith.mat.base import Mat
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Small dense work must not wake the threads of BLAS, which then spin on our cores."""
+    count = thread_count()
+    with ThreadLimit(1 if count > 1 else None), ThreadLimit(count if count > 1 else None):
+        yield
 
 
 def ritz_values(A: Mat, apply: InPlace, weights: Array, steps: int) -> Array:
@@ -22,7 +34,8 @@ def ritz_values(A: Mat, apply: InPlace, weights: Array, steps: int) -> Array:
         y *= scale
         return y
 
-    return ritz_pairs(A.space, multiply, random_vector(A.space), steps).values
+    with serial_blas():
+        return ritz_pairs(A.space, multiply, random_vector(A.space), steps).values
 
 
 def spectral_radius(A: Mat, apply: InPlace, weights: Array, steps: int = 8) -> float:

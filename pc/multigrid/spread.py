@@ -1,4 +1,4 @@
-"""A grid across ranks, and its move to every rank once it is small.
+"""A grid across ranks, whose coarse levels move to ever fewer, and at last to all.
 
 Tuminaro and Tong, Proc. Supercomputing (2000).
 """
@@ -22,7 +22,10 @@ from krylith.mat.mpi.rows import RowBlock, in_window, out_of_window, some_rows, 
 from krylith.pc.base import Inverse
 from krylith.pc.composition.circuit import circuit
 from krylith.pc.composition.replicated import Replicated
-from krylith.pc.multigrid.grid import Grid, Transfers
+from krylith.pc.multigrid.grid import GATHERED_ROWS, Grid, Transfers
+
+#: A coarse level with fewer rows than the first to a rank moves to ranks with about the second.
+_FEWEST_ROWS, _POOLED_ROWS = 500, 2000
 
 
 class SpreadGrid(Grid):
@@ -40,16 +43,31 @@ class SpreadGrid(Grid):
 
     def between(self, P: Any, Q: Any = None, limit: int | None = None) -> Transfers | None:
         Q, mirrored = Q or P, Q is None
+        basis, layout = P.diagonal_block(), _on_fewer_ranks(P.column_layout)
+        if layout is not P.column_layout:
+            P = replace(P, column_layout=layout)
+            Q = P if mirrored else replace(Q, column_layout=layout)
         product = self.matrix.projected(Q, P)
         if limit is not None and self.reducer.sum(product.entries.nnz) > limit:
             return None
         R = Q.transposed().operator()
-        return Transfers(P.operator(), R, P.diagonal_block(), product, mirrored=mirrored)
+        return Transfers(P.operator(), R, basis, product, mirrored=mirrored)
 
     def plain(self, T: Mat, product: CSR | None = None) -> Transfers:
         transfers = self.between(self.lifted(T))
         assert transfers is not None
         return transfers._replace(basis=T, orthogonal=True, plain=True)
+
+    def moved(self, coarse: Any, *arrays: Array | None) -> list[Any]:
+        team, layout = self.matrix.reducer, coarse.row_layout
+        before = Layout(team, len(arrays[0]))  # type: ignore[arg-type]
+        if np.array_equal(before.starts, layout.starts):
+            return list(arrays)
+        owner = int(np.searchsorted(layout.starts, before.first, side="right")) - 1
+        received = team.exchange({owner: arrays} if before.size else {})
+        return _joined(
+            [[each if each is None else each[:0] for each in arrays], *received.values()]
+        )
 
     def improved(self, P: Any, improve: Callable[[CSR, CSR], CSR], dual: bool = False) -> Share:
         # The rows of the ghosts, less their entries beyond the window, make a square matrix.
@@ -64,13 +82,11 @@ class SpreadGrid(Grid):
 
     def gathered(self) -> Grid:
         """The whole grid, on every rank."""
-        team, whole, nodes = self.matrix.reducer, Share(self.matrix.gathered()), self.nodes
+        whole = Share(self.matrix.gathered())
         if self.hermitian:
             whole = whole.hermitian_part()
-        if nodes is not None:
-            nodes = nodes + INDEX(Layout(team, nodes.max(initial=-1) + 1).first)
-        parts = zip(*team.allgather((self.mass, self.vectors, nodes, self.null)), strict=True)
-        arrays: list[Any] = [None if part[0] is None else np.concatenate(part) for part in parts]
+        own = self.mass, self.vectors, self.nodes, self.null
+        arrays = _joined(self.matrix.reducer.allgather(own))
         A = whole.entries
         return Grid(whole, A, A, self.hermitian, A.diagonal(), *arrays, self.depth)
 
@@ -79,3 +95,24 @@ class SpreadGrid(Grid):
         layout, solve = self.matrix.row_layout, Replicated(inverse, whole.A, self.reducer)
         own = np.arange(layout.first, layout.end, dtype=INDEX)
         return circuit(self.A, lambda r: r.placed(own, layout.total).through(solve)[own])
+
+
+def _on_fewer_ranks(layout: Layout) -> Layout:
+    """The same one, unless the ranks have so few rows that neighbours had better pool them."""
+    sizes = np.diff(layout.starts)
+    if layout.total <= GATHERED_ROWS or layout.total >= _FEWEST_ROWS * np.count_nonzero(sizes):
+        return layout
+    pools, rank = layout.starts[:-1] // _POOLED_ROWS, layout.team.rank
+    leads = rank == 0 or pools[rank] != pools[rank - 1]
+    return Layout(layout.team, int(sizes[pools == pools[rank]].sum()) if leads else 0)
+
+
+def _joined(parts: list[Any]) -> list[Any]:
+    """The mass, vectors, nodes and null space of consecutive parts of a grid, as one."""
+    mass, vectors, nodes, null = (list(each) for each in zip(*parts, strict=True))
+    if nodes[0] is not None:
+        firsts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in nodes)])
+        nodes = [each + INDEX(first) for each, first in zip(nodes, firsts, strict=False)]
+    return [
+        None if each[0] is None else np.concatenate(each) for each in (mass, vectors, nodes, null)
+    ]

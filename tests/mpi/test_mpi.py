@@ -56,6 +56,11 @@ def test_coupled_systems_and_serial_preconditioners():
 
 
 @needs_mpi
+def test_coarsenings_and_levels_on_fewer_ranks():
+    passes(4, "multigrid.py")
+
+
+@needs_mpi
 def test_an_error_on_one_rank_is_raised_on_all():
     passes(3, "failures.py")
 

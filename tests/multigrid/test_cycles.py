@@ -58,11 +58,15 @@ def test_gauss_seidel_around_a_correction(dtype, n, per_row, hermitian, sweeps, 
 @both_scalars
 def test_threaded_sweeps_are_symmetric_and_convergent(dtype):
     # In a random graph most entries cross between threads, and none of them is dominated.
-    B = random_sparse(12_000, dtype, per_row=5)
-    A = canonical(B.conj().T @ B + sparse.eye_array(12_000) / 10)
-    with ThreadLimit(4):
-        level = Level(A, GaussSeidel(A, None, False), None)
-        x, y = random_vector((2, 12_000), dtype)
+    B = random_sparse(18_000, dtype, per_row=5)
+    A = canonical(B.conj().T @ B + sparse.eye_array(18_000) / 10)
+    with ThreadLimit(2):
+        assert GaussSeidel(A, None, False).threads == 1
+    with ThreadLimit(8):
+        smoother = GaussSeidel(A, None, False)
+        assert smoother.threads > 4
+        level = Level(A, smoother, None)
+        x, y = random_vector((2, 18_000), dtype)
         result = applied(level.apply, x)
         assert np.vdot(y, result) == pytest.approx(np.vdot(applied(level.apply, y), x))
     # The shares of the rows are fixed at the set-up, whoever sweeps them later.
