@@ -1,8 +1,8 @@
 """A solve with factors, followed by iterative refinement.
 
 A row's backward error is |b - A x| over |A| |x| + |b|, as by Oettli and Prager, which no scaling
-alters. Where that sum is itself mere rounding beside the row's size times the largest unknown,
-that rounding stands in for it (Arioli, Demmel and Duff, SIMAX 10, 1989).
+alters. In a row without load that sum may be mere rounding beside the row's size times the
+largest unknown, which then stands in for it (Arioli, Demmel and Duff, SIMAX 10, 1989).
 """
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
@@ -49,6 +49,7 @@ cdef inline void _add_residual(
     cdef const Index* starts = A.starts
     cdef const Index* columns = A.column_indices
     cdef double bound, row_size, error, worst = errors.worst, total = 0
+    cdef double[2] floors = [floor, floor * DBL_EPSILON]
     cdef scalar left, term
     cdef Py_ssize_t i, k
     for i in range(A.rows):
@@ -56,7 +57,8 @@ cdef inline void _add_residual(
         for k in range(starts[i], starts[i + 1]):
             term = values[k] * x[columns[k] * width]
             left, bound, row_size = left - term, bound + _size(term), row_size + _size(values[k])
-        r[i * width], error = left, _size(left) / (bound + row_size * floor)
+        bound += row_size * floors[b[i * width] != 0]
+        r[i * width], error = left, _size(left) / bound
         worst, total = max(worst, error), total + error
     errors.worst, errors.total = worst, errors.total + total
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from krylith.core.arrays import Array
-from krylith.core.noise import random_vector
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.pc.base import Inverse
+from krylith.pc.direct.probe import probe
 
 EPSILON = float(np.finfo(float).eps)
 #: A solve that magnifies a vector less than this rules singularity out.
@@ -28,48 +28,34 @@ def pinned(A: Any, basis: Array) -> tuple[Mat, Array]:
     return regular, regular.diagonal()[rows].real
 
 
-def _right_vector(factors: Inverse, row_sums: Array) -> tuple[Array, Array]:
-    """Weights that balance a load over the rows, and its solution. Each takes half A's scale."""
-    weights = np.where(row_sums > 0, row_sums, row_sums.max() or 1)
-    weights /= np.sqrt(weights.max())
-    x = np.empty(factors.size, factors.dtype)
-    factors.apply(weights * random_vector(factors.space), x)
-    return weights, x
+def _weakest(sizes: Array, factors: Inverse, x: Array) -> tuple[int, Array]:
+    """From the right vector x, the left one, and the last row of those with most share in it."""
+    y, largest = np.empty_like(x), sizes.max() or 1
+    factors.apply_transpose(np.sqrt(largest) * x.conj(), y)
+    y /= np.abs(y).max()
+    shares = np.nan_to_num(np.abs(y) * np.where(sizes > 0, sizes, largest), nan=np.inf)
+    return int(np.flatnonzero(shares >= 0.999 * shares.max())[-1]), y
 
 
-def _left_vector(factors: Inverse, weights: Array, x: Array) -> Array:
-    y = np.empty_like(x)
-    factors.apply_transpose(weights.max() * x.conj(), y)
-    return y / np.abs(y).max()
-
-
-def _heaviest(y: Array, weights: Array) -> int:
-    """The row with the largest share in a combination of rows; among equals, the last."""
-    shares = np.nan_to_num(np.abs(y) * weights, nan=np.inf)
-    return int(np.flatnonzero(shares >= 0.999 * shares.max())[-1])
-
-
-def weakest_row(A: Mat, factors: Inverse) -> int:
+def weakest_row(A: Any, factors: Inverse) -> int:
     """A dependent row of a singular matrix, from the factors of one very near it."""
+    x, _ = probe(factors, sizes := A.row_sizes())
     with np.errstate(all="ignore"):
-        weights, x = _right_vector(factors, A.row_sizes())
-        return _heaviest(_left_vector(factors, weights, x / np.abs(x).max()), weights)
+        return _weakest(sizes, factors, x / np.abs(x).max())[0]
 
 
-def dependent_row(A: Mat, factors: Inverse) -> int | None:
+def dependent_row(A: Any, factors: Inverse) -> int | None:
     """A row that depends on the others to working precision, or None.
 
     Inverse iteration gives right and left vectors x and y that A nearly annihilates. If
     |yᵀ A x| <= eps |y|ᵀ |A| |x|, then to first order a change of each entry by one rounding
     error makes A singular. No scaling of rows or columns alters that test.
     """
-    row_sums = A.row_sizes()
+    x, growth = probe(factors, sizes := A.row_sizes())
+    if growth < SUSPICIOUS_GROWTH:
+        return None
     with np.errstate(all="ignore"):
-        weights, x = _right_vector(factors, row_sums)
-        if np.abs(x).max() * np.sqrt(row_sums.max()) < SUSPICIOUS_GROWTH:
-            return None
         x /= np.abs(x).max()
-        y = _left_vector(factors, weights, x)
-        if abs((y * (A @ x)).sum()) > EPSILON * (np.abs(y) * A.absolute_product(np.abs(x))).sum():
-            return None
-        return _heaviest(y, weights)
+        row, y = _weakest(sizes, factors, x)
+        rounding = EPSILON * (np.abs(y) * A.absolute_product(np.abs(x))).sum()
+        return None if abs((y * (A @ x)).sum()) > rounding else row

@@ -15,8 +15,12 @@ cdef extern from *:
     #endif
     /* As NumPy does, ask for huge pages: a first touch of small ones takes many times as long. */
     static inline void *krylith_allocate(size_t size) {
+    #ifdef _WIN32
+        void *memory = malloc(size + 64);
+    #else
         void *memory;
         if (posix_memalign(&memory, 64, size + 64)) return NULL;
+    #endif
     #ifdef MADV_HUGEPAGE
         if (size >= 2 << 20) madvise((void *)((size_t)memory & ~(size_t)4095), size, MADV_HUGEPAGE);
     #endif
