@@ -1,12 +1,13 @@
 """The matrix algebra in which a set-up is written once, for one process and for many."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import Array, read_only
 from krylith.core.reducer import Reducer
 from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
@@ -66,14 +67,22 @@ class Share:
         return self.holding(self.view / 2 + self.transposed().view / 2)
 
     def block(self, rows: Array, columns: Array) -> Self:
-        return replace(self, entries=select(self.entries, rows, columns))
+        block, known = select(self.entries, rows, columns), self.entries._symmetry
+        if rows is columns and known and known.is_hermitian and known.pattern == 1:
+            block._symmetry = known
+        return replace(self, entries=block)
 
     def diagonal_block(self) -> CSR:
         """The entries that couple this process's unknowns to each other."""
         return self.entries
 
     def diagonal(self) -> Array:
-        return self.diagonal_block().diagonal()
+        """It is read-only."""
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return read_only(self.diagonal_block().diagonal())
 
     def at_columns(self, vector: Array) -> Array:
         """The vector's value in the column of each entry."""

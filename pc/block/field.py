@@ -106,7 +106,9 @@ class Field:
 
         def built(pc: str) -> SolverBase:
             P = None if self.system is self.matrix else self.matrix
-            return solvers(self.system, options.nested("", {"pc": pc}), P)
+            # The outer iteration gains too little from a second sweep.
+            defaults = {"pc": pc, "pc_sweeps": 1} if pc == "amg" else {"pc": pc}
+            return solvers(self.system, options.nested("", defaults), P)
 
         if options.mentions("pc") or "pc" in options.defaults:
             return built("ilu")

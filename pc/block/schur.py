@@ -19,6 +19,8 @@ from krylith.pc.composition.steps import Circuit, CircuitMat
 
 _SCALARS_AT_ONCE = 2**21
 _MOST_COLUMNS_AT_ONCE = 64
+#: The rows of a gradient sum to zero, but for those at an open boundary.
+_UNBALANCED = 0.3
 
 
 @dataclass(eq=False)
@@ -77,6 +79,15 @@ class SchurOperator(CircuitMat):
 
 def is_zero(A: Share) -> bool:
     return A.reducer.all(not A.entries.data.any())
+
+
+def is_gradient(blocks: Blocks) -> bool:
+    """Whether F nearly annihilates a constant, as for a pressure and unlike for most multipliers."""
+    F = blocks.F
+    sums, sizes = abs(F.times(np.ones(blocks.C.entries.rows))), F.entries.row_sizes()
+    coupled = sizes > 0
+    shares, count = F.total([(sums[coupled] / sizes[coupled]).sum(), coupled.sum()])
+    return bool(shares < _UNBALANCED * count)
 
 
 def matrix_free(blocks: Blocks, solver: Inverse, sign: float) -> SchurOperator:

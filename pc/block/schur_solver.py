@@ -40,7 +40,8 @@ def suited_source(
     """For a saddle point, by the nature of its first field."""
     if B.nature == Nature.MASS:
         return "selfp"
-    if B.nature == Nature.DIFFUSION and not B.carries_smooth_vectors(B_solver):
+    is_viscous = B.nature == Nature.DIFFUSION and schur.is_gradient(blocks)
+    if is_viscous and not B.carries_smooth_vectors(B_solver):
         return FITTED
     few = system.C.reducer.ranks == 1 and system.C.entries.rows <= _FEW_CONSTRAINTS
     if few and not system.is_hermitian and schur.solves_exactly(B_solver, B.system):

@@ -148,3 +148,10 @@ def test_under_minres_an_indefinite_first_field_keeps_its_signs_inside_the_compl
         B, F = A.toarray()[:40, :40], A.toarray()[:40, 40:]
         signs = np.linalg.eigvals(inverse[40:, 40:] @ F.T @ np.linalg.solve(B, F))
         np.testing.assert_allclose(abs(signs), 1)
+
+
+def test_multipliers_on_a_boundary_get_the_commutator():
+    B = gallery.poisson2d(40)
+    E = sparse.eye_array(1600, format="csr")[:40]
+    iterations, view = solved(sparse.block_array([[B, E.T], [E, None]], format="csr"))
+    assert "preconditioned by lsc" in view and iterations <= 15
