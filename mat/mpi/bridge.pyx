@@ -3,6 +3,7 @@
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
+from krylith.core.block cimport Block, block_array
 from krylith.core.indices cimport Index
 from krylith.core.reducer cimport Reducer
 from krylith.core.scalars cimport cdouble, conjugate, scalar
@@ -58,7 +59,7 @@ cdef class OverlappedProduct(Mat):
     cdef Mat border
     cdef const Index* border_rows
     cdef Vec ghosts, terms
-    cdef object transfer, kept
+    cdef object transfer, rows_array, kept
 
     def connect(self, Mat local, Mat border not None, rows, transfer):
         """Row i of `border` multiplies `transfer.ghosts`, and adds to row `rows[i]`.
@@ -68,7 +69,7 @@ cdef class OverlappedProduct(Mat):
         self.local, self.border, self.transfer = local, border, transfer
         terms = np.empty(border.rows, self.dtype)
         self.ghosts, self.terms = as_vec(transfer.ghosts), as_vec(terms)
-        self.border_rows, self.kept = int_data(rows), (rows, terms)
+        self.border_rows, self.rows_array, self.kept = int_data(rows), rows, terms
 
     cdef int start(self, Vec x) except -1 with gil:
         self.transfer.start(as_array(x, False))
@@ -109,3 +110,16 @@ cdef class OverlappedProduct(Mat):
         elif r.data != b.data:
             self.space.copy(r, b)
         return self.finish(r, -1, NULL, NULL)
+
+    cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:
+        """One message to each neighbour carries all the vectors."""
+        if transposed or self.local is None:
+            return Mat.c_multiply_block(self, X, Y, transposed)
+        with gil:
+            transfer = self.transfer.for_blocks(X.width)
+            transfer.start(block_array(X, False))
+            with nogil:
+                self.local.c_multiply_block(X, Y, False)
+            transfer.finish()
+            block_array(Y, True)[self.rows_array] += self.border @ transfer.ghosts
+        return 0

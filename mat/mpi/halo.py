@@ -75,12 +75,14 @@ class Halo:
 
 
 class Transfer:
-    """The buffers in which a halo's values travel for a product."""
+    """The buffers in which a halo's values travel, for a vector or for a block of some `width`."""
 
-    def __init__(self, halo: Halo, dtype: np.dtype[Any]) -> None:
-        self._team = halo.team
+    def __init__(self, halo: Halo, dtype: np.dtype[Any], width: int | None = None) -> None:
+        self._halo, self._team, row = halo, halo.team, () if width is None else (width,)
         self._rows = np.concatenate([np.empty(0, np.intp), *halo.wanted.values()])
-        self.ghosts, self._packed = np.empty(halo.size, dtype), np.empty(self._rows.size, dtype)
+        self.ghosts = np.empty((halo.size, *row), dtype)
+        self._packed = np.empty((self._rows.size, *row), dtype)
+        self._wider: Transfer | None = None
         bounds = pairwise(np.cumsum([0, *map(len, halo.wanted.values())]))
         self._sends = [
             (rank, self._packed[slice(*part)])
@@ -88,8 +90,13 @@ class Transfer:
         ]
         self._receives = [(rank, self.ghosts[part]) for rank, part in halo.sources.items()]
 
+    def for_blocks(self, width: int) -> "Transfer":
+        if self._wider is None or self._wider.ghosts.shape[1] != width:
+            self._wider = Transfer(self._halo, self.ghosts.dtype, width)
+        return self._wider
+
     def start(self, x: Array) -> None:
-        x.take(self._rows, out=self._packed, mode="clip")
+        x.take(self._rows, axis=0, out=self._packed, mode="clip")
         self._team.post(self._receives, self._sends)
 
     def finish(self) -> None:

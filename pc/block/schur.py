@@ -82,7 +82,7 @@ def is_zero(A: Share) -> bool:
 
 
 def is_gradient(blocks: Blocks) -> bool:
-    """Whether F nearly annihilates a constant, as for a pressure and unlike for most multipliers."""
+    """Whether F nearly annihilates a constant: it does for a pressure, not for a multiplier."""
     F = blocks.F
     sums, sizes = abs(F.times(np.ones(blocks.C.entries.rows))), F.entries.row_sizes()
     coupled = sizes > 0

@@ -15,7 +15,10 @@ from support import random_vector, relative_residual
 import krylith
 
 HERE = Path(__file__).parent
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
+#: KRYLITH_TEST_MPIEXEC names the launcher of a site's own MPI, with its flags.
+MPIEXEC = os.getenv("KRYLITH_TEST_MPIEXEC") or shutil.which(
+    "mpiexec", path=Path(sys.executable).parent
+)
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="the extra mpi is not installed"
 )
@@ -25,7 +28,7 @@ SECONDS = 240
 def launch(ranks, *arguments, folder=None, without=()):
     environment = os.environ | {"PYTHONPATH": str(HERE.parent), "OPENBLAS_NUM_THREADS": "1"}
     environment = {name: value for name, value in environment.items() if name not in without}
-    command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
+    command = [*MPIEXEC.split(), "-n", str(ranks), sys.executable, *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, env=environment, cwd=folder, text=True, **pipes) as process:
         try:
@@ -63,6 +66,13 @@ def test_coarsenings_and_levels_on_fewer_ranks():
 @needs_mpi
 def test_an_error_on_one_rank_is_raised_on_all():
     passes(3, "failures.py")
+
+
+@needs_mpi
+def test_the_job_ends_when_a_rank_is_killed():
+    ended = launch(2, HERE / "ranks" / "killed.py")
+    assert ended.returncode != 0
+    assert "iterating" in ended.stdout and "finished" not in ended.stdout
 
 
 @needs_mpi

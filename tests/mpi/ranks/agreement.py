@@ -29,6 +29,17 @@ def check_products_in_every_format(comm):
         assert (spread.A.global_shape, spread.A.global_nnz) == (A.shape, A.nnz)
 
 
+def check_a_block_shares_its_messages(comm):
+    spread, X = Spread(GENERAL, comm), random_vector((144, 5))
+    traffic, sent = spread.team.traffic, []
+    for x in (X[:, 0], X):
+        before = traffic.messages
+        part = spread.A @ x[spread.own]
+        sent.append(traffic.messages - before)
+        assert_close(spread.gathered(part), GENERAL @ x)
+    assert sent[0] == sent[1]
+
+
 def check_each_automatic_storage_outlives_the_set_up(comm):
     if comm.size != 2:
         return

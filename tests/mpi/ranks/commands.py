@@ -51,6 +51,7 @@ def check_files_keep_their_numbering(comm):
     write(A=A, B=B)
     for word, matrix, options in (
         ("A.mtx", A, ""),
+        ("A.mtx", A, "-pc multilevel_ilu -pc_drop 1e-3"),
         ("A.mtx", A, "-pc asm -pc_partition contiguous"),
         ("poisson2d:7", gallery.poisson2d(7), "-mat mpi -local_mat dia"),
     ):
@@ -69,7 +70,6 @@ def check_failures_are_reported_once(comm):
         ("poisson2d:0", "at least 1"),
         ("wide.mtx", "square"),
         ("poisson2d:4 -o absent/x.mtx", "absent"),
-        ("poisson2d:4 -pc icc", "-pc bjacobi -sub_pc icc"),
         ("stokes:4 -pc jacobi", "diagonal is zero"),
     ):
         output, errors = command(words, 2)

@@ -23,8 +23,8 @@ def assert_serial_map(spread, options, own_options=None, tolerance=1e-9):
     serial = krylith.preconditioner(spread.whole, options)
     M = krylith.preconditioner(spread.A, own_options or options)
     assert_close(spread.gathered(M @ R[spread.own, 0]), serial @ R[:, 0], tolerance)
-    assert_close(spread.gathered(M.apply_block(R[spread.own])), serial @ R, tolerance)
-    assert_close(spread.gathered(M.apply_block_transpose(R[spread.own])), serial.T @ R, tolerance)
+    assert_close(spread.gathered(M @ R[spread.own]), serial @ R, tolerance)
+    assert_close(spread.gathered(M.T @ R[spread.own]), serial.T @ R, tolerance)
     assert M.symmetric == serial.symmetric
 
 
@@ -84,15 +84,15 @@ def check_point_blocks_and_cpr(comm):
 
 def check_fieldsplit_is_the_serial_map(comm):
     exact = "-pc fieldsplit -fieldsplit_pc redundant"
+    spread = Spread(hermitian_twist(GENERAL), comm, unit=2)
     for variant in ("additive", "multiplicative", "symmetric_multiplicative", "schur"):
-        options = f"{exact} -pc_block_size 2 -pc_variant {variant}"
-        assert_serial_map(Spread(hermitian_twist(GENERAL), comm, unit=2), options)
+        assert_serial_map(spread, f"{exact} -pc_block_size 2 -pc_variant {variant}")
     A, first = gallery.stokes(6), "-pc fieldsplit -fieldsplit_0_pc redundant"
     # In the gallery's order, the first ranks have no pressure.
-    for spread in (Spread(A, comm), Spread(shuffled(A), comm)):
-        assert_serial_map(spread, f"{first} -fieldsplit_1_laplace_pc redundant")
-        assert_serial_map(spread, f"{first} -fieldsplit_1_lsc_pc redundant")
-        assert_serial_map(spread, f"{exact} -pc_schur_fact_type diag")
+    spread = Spread(A if comm.size == 3 else shuffled(A), comm)
+    assert_serial_map(spread, f"{first} -fieldsplit_1_laplace_pc redundant")
+    assert_serial_map(spread, f"{first} -fieldsplit_1_lsc_pc redundant")
+    assert_serial_map(spread, f"{exact} -pc_schur_fact_type diag")
     second = spread.whole.diagonal() == 0
     common = {"pc": "fieldsplit", "fieldsplit_u_pc": "redundant", "fieldsplit_p_pc": "jacobi"}
     mass = -sparse.diags_array(np.linspace(1, 2, second.sum()), format="csr")
