@@ -1,119 +1,118 @@
 """Single passes over adjacency lists: forming them, sorting them, colouring their vertices."""
 
+from libc.string cimport memset
+
+from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport int_data
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.core.errors import TooLargeError
 
 
-cdef Py_ssize_t _copy_if_symmetric(
-    int n, const int* starts, const int* columns, int* cursor, int* out_starts, int* out
-) noexcept nogil:
-    """Copy the pattern less its diagonal; give up with -1 at an entry with no mirror image."""
+cdef Py_ssize_t _find_lone(
+    Index n, const Index* starts, const Index* columns, Index* cursor, char* lone
+) except -1 nogil:
+    """Flag the entries that have no mirror image, and count them."""
     # cursor[j] walks along row j as the rows above it ask for their mirror images in turn.
-    cdef Py_ssize_t i, j, k, used = 0
+    cdef Py_ssize_t i, j, k, at, count = 0
     for i in range(n):
-        for k in range(starts[i], cursor[i]):
-            out[used] = columns[k]
-            used += 1
+        if i % 4096 == 4095:
+            poll_signals()
         for k in range(cursor[i], starts[i + 1]):
             j = columns[k]
             if j == i:
                 continue
-            if j < i or cursor[j] == starts[j + 1] or columns[cursor[j]] != i:
-                return -1
-            cursor[j] += 1
-            out[used] = j
-            used += 1
-        out_starts[i + 1] = used
-    return used
+            at = cursor[j]
+            while j > i and at < starts[j + 1] and columns[at] < i:
+                lone[at], at, count = True, at + 1, count + 1
+            if j > i and at < starts[j + 1] and columns[at] == i:
+                at += 1
+            else:
+                lone[k], count = True, count + 1
+            cursor[j] = at
+    return count
 
 
-cdef int _transpose(
-    int n, const int* starts, const int* columns, int* out_starts, int* rows
-) except -1 nogil:
-    # out_starts is shifted by two, so that counting and then filling leave it in place.
+cdef void _mirror(
+    Index n, const Index* starts, const Index* columns, const char* lone, Index* ends, Index* rows
+) noexcept nogil:
+    """List the rows of each column's lone entries, column after column."""
     cdef Py_ssize_t i, k
+    memset(ends, 0, (n + 1) * sizeof(Index))
     for k in range(starts[n]):
-        out_starts[columns[k] + <Py_ssize_t>2] += 1
+        if lone[k]:
+            ends[columns[k] + 1] += 1
     for i in range(n):
-        out_starts[i + 2] += out_starts[i + 1]
+        ends[i + 1] += ends[i]
     for i in range(n):
-        if i % 4096 == 0:
-            poll_signals()
         for k in range(starts[i], starts[i + 1]):
-            rows[out_starts[columns[k] + 1]] = i
-            out_starts[columns[k] + 1] += 1
-    return 0
+            if lone[k]:
+                rows[ends[columns[k]]] = i
+                ends[columns[k]] += 1
 
 
 cdef Py_ssize_t _merge(
-    int n,
-    const int* starts,
-    const int* columns,
-    const int* mirror_starts,
-    const int* mirror,
-    int* out_starts,
-    int* out,
+    Index n, const Index* starts, const Index* columns, const Index* ends, const Index* rows,
+    Index* out_starts, Index* out,
 ) except -1 nogil:
-    cdef Py_ssize_t i, a, b, used = 0
-    cdef int left, right, least
+    """Copy the pattern less its diagonal, and with the mirror images if there are any `rows`."""
+    cdef Py_ssize_t i, k, at = 0, used = 0
+    cdef Index least
+    out_starts[0] = 0
     for i in range(n):
-        if i % 4096 == 0:
+        if i % 4096 == 4095:
             poll_signals()
-        a, b = starts[i], mirror_starts[i]
-        while a < starts[i + 1] or b < mirror_starts[i + 1]:
-            left = columns[a] if a < starts[i + 1] else n
-            right = mirror[b] if b < mirror_starts[i + 1] else n
-            least = min(left, right)
-            a += left == least
-            b += right == least
-            out[used] = least
-            used += least != i
-        out_starts[i + 1] = <int>used
+        k = starts[i]
+        while rows and at < ends[i]:
+            least = out[used] = min(columns[k], rows[at]) if k < starts[i + 1] else rows[at]
+            k, at, used = k + (least != rows[at]), at + (least == rows[at]), used + (least != i)
+        for k in range(k, starts[i + 1]):
+            out[used] = columns[k]
+            used += columns[k] != i
+        out_starts[i + 1] = <Index>used
     return used
 
 
 def symmetric_adjacency(indptr, indices):
     """The arrays of a Graph from those of a square pattern with sorted rows."""
-    cdef int n = len(indptr) - 1
-    cdef const int* starts = int_data(indptr)
-    cdef const int* columns = int_data(indices)
-    cdef Py_ssize_t used, entries = starts[n]
-    graph_indptr, graph_indices = np.zeros(n + 1, np.int32), np.empty(entries, np.int32)
-    cursors = indptr.copy()
-    cdef int* out_starts = int_data(graph_indptr)
-    cdef int* out = int_data(graph_indices)
-    cdef int* cursor = int_data(cursors)
-    cdef int* mirror
+    cdef Index n = len(indptr) - 1
+    cdef const Index* starts = int_data(indptr)
+    cdef const Index* columns = int_data(indices)
+    cdef Py_ssize_t used, count, entries = starts[n]
+    cursors, flags = indptr.copy(), np.zeros(entries // sizeof(Index) + 1, INDEX)
+    cdef Index* cursor = int_data(cursors)
+    cdef char* lone = <char*>int_data(flags)
     with nogil:
-        used = _copy_if_symmetric(n, starts, columns, cursor, out_starts, out)
-    if used < 0:
-        cursors, rows = np.zeros(n + 2, np.int32), np.empty(entries, np.int32)
-        graph_indices = np.empty(2 * entries, np.int32)
-        cursor, mirror, out = int_data(cursors), int_data(rows), int_data(graph_indices)
-        with nogil:
-            _transpose(n, starts, columns, cursor, mirror)
-            used = _merge(n, starts, columns, cursor, mirror, out_starts, out)
-        if used >= 2**31:
-            raise TooLargeError(
-                f"A + transpose(A) has {used:,} entries, too many for 32-bit indices. "
-                "Use the natural ordering."
-            )
+        count = _find_lone(n, starts, columns, cursor, lone)
+    if entries + count >= 2**31:
+        raise TooLargeError(
+            f"A + transpose(A) has {entries + count:,} entries, too many for 32-bit indices. "
+            "Use the natural ordering."
+        )
+    graph_indptr, graph_indices = np.empty(n + 1, INDEX), np.empty(entries + count, INDEX)
+    mirrored = np.empty(count, INDEX) if count else None
+    cdef Index* rows = int_data(mirrored) if count else NULL
+    cdef Index* out_starts = int_data(graph_indptr)
+    cdef Index* out = int_data(graph_indices)
+    with nogil:
+        if rows:
+            _mirror(n, starts, columns, lone, cursor, rows)
+        used = _merge(n, starts, columns, cursor, rows, out_starts, out)
     return graph_indptr, graph_indices[:used]
 
 
 def sorted_neighbours(graph, order):
     """The graph's `indices`, with each vertex's neighbours in the sequence of `order`."""
     cursors, indices = graph.indptr.copy(), np.empty_like(graph.indices)
-    cdef const int* starts = int_data(graph.indptr)
-    cdef const int* neighbours = int_data(graph.indices)
-    cdef const int* vertices = int_data(order)
-    cdef int* cursor = int_data(cursors)
-    cdef int* out = int_data(indices)
-    cdef int at, k, n = len(order)
+    cdef const Index* starts = int_data(graph.indptr)
+    cdef const Index* neighbours = int_data(graph.indices)
+    cdef const Index* vertices = int_data(order)
+    cdef Index* cursor = int_data(cursors)
+    cdef Index* out = int_data(indices)
+    cdef Index at, k, n = len(order)
     with nogil:
         for at in range(n):
             if at % 4096 == 0:
@@ -126,12 +125,12 @@ def sorted_neighbours(graph, order):
 
 def greedy_colors(graph):
     """For each vertex in turn, the least colour that no earlier neighbour has."""
-    cdef int v, k, least, n = graph.size
-    colors, marks = np.full(n, n, np.int32), np.full(n + 1, -1, np.int32)
-    cdef const int* starts = int_data(graph.indptr)
-    cdef const int* neighbours = int_data(graph.indices)
-    cdef int* color = int_data(colors)
-    cdef int* barred_for = int_data(marks)
+    cdef Index v, k, least, n = graph.size
+    colors, marks = np.full(n, n, INDEX), np.full(n + 1, -1, INDEX)
+    cdef const Index* starts = int_data(graph.indptr)
+    cdef const Index* neighbours = int_data(graph.indices)
+    cdef Index* color = int_data(colors)
+    cdef Index* barred_for = int_data(marks)
     with nogil:
         for v in range(n):
             if v % 4096 == 0:
@@ -147,12 +146,12 @@ def greedy_colors(graph):
 
 def row_widths(graph, position):
     """How far left of the diagonal each vertex's row begins, when v is numbered position[v]."""
-    cdef int v, k, first, n = graph.size
-    widths = np.empty(n, np.int32)
-    cdef const int* starts = int_data(graph.indptr)
-    cdef const int* neighbours = int_data(graph.indices)
-    cdef const int* number = int_data(position)
-    cdef int* width = int_data(widths)
+    cdef Index v, k, first, n = graph.size
+    widths = np.empty(n, INDEX)
+    cdef const Index* starts = int_data(graph.indptr)
+    cdef const Index* neighbours = int_data(graph.indices)
+    cdef const Index* number = int_data(position)
+    cdef Index* width = int_data(widths)
     with nogil:
         for v in range(n):
             first = number[v]

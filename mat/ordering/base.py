@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.component import Component
 from krylith.core.errors import InputError, UnsupportedError
 from krylith.mat.base import Mat
@@ -18,7 +18,7 @@ class Ordering(Component):
         raise UnsupportedError(f"{self.title} must define order(self, A).")
 
     def permutation(self, A: Mat) -> Array:
-        """The result of `order` as int32, checked, so that kernels can index with it."""
+        """The result of `order` as INDEX, checked, so that kernels can index with it."""
         order = np.asarray(self.order(A))
         n = A.rows
         valid = order.shape == (n,) and (
@@ -31,4 +31,4 @@ class Ordering(Component):
         )
         if not valid:
             raise InputError(f"{self.title} did not return a permutation of 0 to {n - 1}.")
-        return np.array(order, np.int32)
+        return np.array(order, INDEX)

@@ -8,13 +8,17 @@ cimport cython
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memset
 
+from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport int_data
+from krylith.mat.ordering.condensed cimport random_below
 from krylith.mat.ordering.gains cimport EMPTY, Entry, Gains, bucket_of, pop, push, reset
-from krylith.mat.ordering.hierarchy cimport Hierarchy, Level, label_components
+from krylith.mat.ordering.hierarchy cimport GraphHierarchy, GraphLevel, label_components
 from krylith.mat.ordering.landmarks cimport LANDMARKS, Landmarks, straight_cut
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 cdef enum:
     COARSEST = 64
@@ -29,24 +33,25 @@ cdef double PROMISING = 1.3
 
 @cython.final
 cdef class _Bisector:
-    cdef Hierarchy hierarchy
-    cdef Level* g
+    cdef GraphHierarchy hierarchy
+    cdef GraphLevel* g
     cdef Gains queues[2]
-    cdef int* external      # the strength of a vertex's edges to the other side
-    cdef int* gain          # that, less the strength of its other edges
-    cdef int* locked
-    cdef int* moves
-    cdef int* boundary      # every vertex with an external edge, and perhaps some more
-    cdef int* listed
-    cdef int* kept_side
+    cdef Index* external      # the strength of a vertex's edges to the other side
+    cdef Index* gain          # that, less the strength of its other edges
+    cdef Index* locked
+    cdef Index* moves
+    cdef Index* boundary      # every vertex with an external edge, and perhaps some more
+    cdef Index* listed
+    cdef Index* kept_side
     cdef long long kept_cost
+    cdef unsigned seed
     cdef Landmarks landmarks
-    cdef int boundary_size, typical_edge
-    cdef int target         # the weight wanted on side 0
-    cdef int excess         # the weight of side 0 above the target
-    cdef int slack, cut
+    cdef Index boundary_size, typical_edge
+    cdef Index target         # the weight wanted on side 0
+    cdef Index excess         # the weight of side 0 above the target
+    cdef Index slack, cut
 
-    def __cinit__(self, Hierarchy hierarchy):
+    def __cinit__(self, GraphHierarchy hierarchy):
         cdef Py_ssize_t side, mark, n = hierarchy.whole.n
         self.hierarchy = hierarchy
         for side in range(2):
@@ -61,9 +66,9 @@ cdef class _Bisector:
         for mark in range(LANDMARKS):
             self.landmarks.distances[mark] = hierarchy.allocate(n)
 
-    cdef void measure(self, Level* g, int slack) noexcept nogil:
+    cdef void measure(self, GraphLevel* g, Index slack) noexcept nogil:
         """Take up the division of a level. Its heaviest vertex widens the slack."""
-        cdef int v, k, strength, external, degree, heaviest = 0
+        cdef Index v, k, strength, external, degree, heaviest = 0
         cdef Py_ssize_t total = 0, cut = 0
         self.g, self.excess, self.boundary_size = g, -self.target, 0
         for v in range(g.n):
@@ -83,9 +88,9 @@ cdef class _Bisector:
         self.cut, self.slack = cut // 2, max(slack, heaviest - 1)
         self.typical_edge = total // max(1, g.starts[g.n])
 
-    cdef inline void move(self, int v, bint requeue) noexcept nogil:
-        cdef Level* g = self.g
-        cdef int u, k, change, side = 1 - g.side[v]
+    cdef inline void move(self, Index v, bint requeue) noexcept nogil:
+        cdef GraphLevel* g = self.g
+        cdef Index u, k, change, side = 1 - g.side[v]
         g.side[v] = side
         self.excess += -g.weights[v] if side else g.weights[v]
         self.cut -= self.gain[v]
@@ -101,7 +106,7 @@ cdef class _Bisector:
             if requeue and not self.locked[u] and self.external[u]:
                 push(self.queues + g.side[u], u, self.gain[u])
 
-    cdef inline void enlist(self, int v) noexcept nogil:
+    cdef inline void enlist(self, Index v) noexcept nogil:
         if not self.listed[v]:
             self.listed[v], self.boundary[self.boundary_size] = True, v
             self.boundary_size += 1
@@ -111,14 +116,14 @@ cdef class _Bisector:
         return (<long long>max(0, abs(self.excess) - self.slack) << 32) + self.cut
 
     cdef void fill_queues(self) noexcept nogil:
-        cdef int at, other, v, kept = 0
+        cdef Index at, other, v, kept = 0
         reset(self.queues, self.typical_edge)
         reset(self.queues + 1, self.typical_edge)
         for at in range(self.boundary_size):
             v = self.boundary[at]
             self.listed[v] = self.external[v] > 0
             if self.listed[v]:
-                other = self.hierarchy.random(kept + 1)
+                other = random_below(&self.seed, kept + 1)
                 self.boundary[kept] = self.boundary[other]
                 self.boundary[other] = v
                 kept += 1
@@ -127,9 +132,9 @@ cdef class _Bisector:
             v = self.boundary[at]
             push(self.queues + self.g.side[v], v, self.gain[v])
 
-    cdef inline int best_move(self, int side) noexcept nogil:
+    cdef inline int best_move(self, Index side) noexcept nogil:
         cdef Gains* queue = self.queues + side
-        cdef int v
+        cdef Index v
         while True:
             v = pop(queue)
             if v == EMPTY or not self.locked[v] and bucket_of(queue, self.gain[v]) == queue.top:
@@ -137,12 +142,12 @@ cdef class _Bisector:
 
     cdef int improve(self) except -1 nogil:
         """One pass: move from the heavier side, uphill too, and return to the best state."""
-        cdef Level* g = self.g
+        cdef GraphLevel* g = self.g
         cdef long long before = self.cost(), best = before
-        cdef int v, side, count = 0, kept = 0
-        cdef int[2] unseen = [0, 0]
+        cdef Index v, side, count = 0, kept = 0
+        cdef Index[2] unseen = [0, 0]
         self.fill_queues()
-        cdef int patience = min(8 + self.boundary_size // 2, 1000)
+        cdef Index patience = min(8 + self.boundary_size // 2, 1000)
         while count - kept < patience:
             side = self.excess < 0
             v = self.best_move(side)
@@ -168,26 +173,26 @@ cdef class _Bisector:
                 self.move(self.moves[count], False)
         return best < before
 
-    cdef int refine(self, int passes) except -1 nogil:
+    cdef int refine(self, Index passes) except -1 nogil:
         while self.improve() and passes > 1:
             passes -= 1
         return 0
 
     cdef void keep(self) noexcept nogil:
         self.kept_cost = self.cost()
-        memcpy(self.kept_side, self.g.side, self.g.n * sizeof(int))
+        memcpy(self.kept_side, self.g.side, self.g.n * sizeof(Index))
 
-    cdef void take_up(self, const int* side, int slack) noexcept nogil:
-        memcpy(self.g.side, side, self.g.n * sizeof(int))
+    cdef void take_up(self, const Index* side, Index slack) noexcept nogil:
+        memcpy(self.g.side, side, self.g.n * sizeof(Index))
         self.measure(self.g, slack)
 
-    cdef int grow(self, Level* g, int slack) except -1 nogil:
+    cdef int grow(self, GraphLevel* g, Index slack) except -1 nogil:
         """Grow side 0 from some seeds, as a pass does to restore the balance; keep the best."""
-        cdef int v, trial
+        cdef Index v, trial
         for trial in range(TRIALS if g.n < 16 * COARSEST else 1):
             for v in range(g.n):
                 g.side[v] = 1
-            g.side[self.hierarchy.random(g.n)] = 0
+            g.side[random_below(&self.seed, g.n)] = 0
             self.measure(g, slack)
             self.refine(TRIAL_PASSES)
             if trial == 0 or self.cost() < self.kept_cost:
@@ -195,13 +200,13 @@ cdef class _Bisector:
         self.take_up(self.kept_side, slack)
         return 0
 
-    cdef int straighten(self, int slack) except -1 nogil:
+    cdef int straighten(self, Index slack) except -1 nogil:
         """Change to a straight cut if that is shorter.
 
         Growing tends to run along a strip, and coarsening leaves steps in a cut that local
         moves cannot undo. Either makes thin parts further down.
         """
-        cdef int* side = self.moves
+        cdef Index* side = self.moves
         if straight_cut(self.g, self.target, side, &self.landmarks) < PROMISING * self.cost():
             self.keep()
             self.take_up(side, slack)
@@ -212,17 +217,17 @@ cdef class _Bisector:
 
     cdef int give_up_islands(self) except -1 nogil:
         """Hand to the other side what touches it and is cut off from the bulk of its own."""
-        cdef Level* g = self.g
-        cdef int* labels = self.hierarchy.scratch
-        cdef int* sizes = labels + g.n
-        cdef int* touches = sizes + g.n
-        cdef int v, count = label_components(g, g.side, labels, sizes)
-        cdef int[2] bulk = [-1, -1]
+        cdef GraphLevel* g = self.g
+        cdef Index* labels = self.hierarchy.scratch
+        cdef Index* sizes = labels + g.n
+        cdef Index* touches = sizes + g.n
+        cdef Index v, count = label_components(g, g.side, labels, sizes)
+        cdef Index[2] bulk = [-1, -1]
         cdef bint changed = False
         if count <= 2:
             return False
-        memset(sizes, 0, count * sizeof(int))
-        memset(touches, 0, count * sizeof(int))
+        memset(sizes, 0, count * sizeof(Index))
+        memset(touches, 0, count * sizeof(Index))
         for v in range(g.n):
             sizes[labels[v]] += 1
             touches[labels[v]] |= self.external[v]
@@ -233,11 +238,11 @@ cdef class _Bisector:
                 g.side[v], changed = 1 - g.side[v], True
         return changed
 
-    cdef int bisect(self, int target, int slack) except -1 nogil:
+    cdef int bisect(self, Index target, Index slack) except -1 nogil:
         """Divide level 0, with `target` vertices on side 0, give or take `slack`."""
-        cdef Level* levels = self.hierarchy.levels
-        cdef int size = max(16, min(levels.n // 8, COARSEST))
-        cdef int depth = self.hierarchy.coarsen(size)
+        cdef GraphLevel* levels = self.hierarchy.levels
+        cdef Index size = max(16, min(levels.n // 8, COARSEST))
+        cdef Index depth = self.hierarchy.coarsen(size)
         self.target = target
         self.grow(levels + depth, slack)
         if depth:
@@ -256,18 +261,19 @@ cdef class _Bisector:
         return 0
 
     cdef int divide(
-        self, int start, int end, int first, int parts, double tolerance, int* out
+        self, Index start, Index end, Index first, Index parts, double tolerance, Index* out
     ) except -1 nogil:
         """Give order[start:end] the `parts` parts from `first` on."""
-        cdef int at, n = end - start, left = parts // 2
-        cdef int[2] ends
+        cdef Index at, n = end - start, left = parts // 2
+        cdef Index[2] ends
         if parts == 1 or parts >= n:
             for at in range(n):
                 out[self.hierarchy.order[start + at]] = first + (at if parts > 1 else 0)
             return 0
-        cdef int target = (<long long>n * left + parts // 2) // parts
+        cdef Index target = (<long long>n * left + parts // 2) // parts
         # Each side must keep a vertex for each of its parts.
-        cdef int slack = min(<int>(tolerance * target), target - left, n - target - (parts - left))
+        cdef Index spare = min(target - left, n - target - (parts - left))
+        cdef Index slack = min(<Index>(tolerance * target), spare)
         self.hierarchy.extract(start, end)
         self.bisect(target, slack)
         self.hierarchy.regroup(start, 2, ends)
@@ -276,13 +282,13 @@ cdef class _Bisector:
         return 0
 
 
-def bisect_recursively(graph, int parts, double tolerance):
+def bisect_recursively(graph, Index parts, double tolerance):
     """The part of each vertex. Each bisection may miss its sizes by the share `tolerance`."""
-    cdef int n = graph.size
-    labels = np.empty(n, np.int32)
-    cdef int* out = int_data(labels)
+    cdef Index n = graph.size
+    labels = np.empty(n, INDEX)
+    cdef Index* out = int_data(labels)
     cdef _Bisector bisector = _Bisector(
-        Hierarchy(graph, np.ones(n, np.int32), np.arange(n, dtype=np.int32))
+        GraphHierarchy(graph, np.ones(n, INDEX), np.arange(n, dtype=INDEX))
     )
     with nogil:
         bisector.divide(0, n, 0, parts, tolerance, out)

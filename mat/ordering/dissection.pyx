@@ -9,7 +9,7 @@ from krylith.core.signals cimport poll_signals
 from krylith.core.tasks cimport run_tasks
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport int_data, typed_data
-from krylith.mat.ordering.hierarchy cimport Hierarchy
+from krylith.mat.ordering.hierarchy cimport GraphHierarchy
 from krylith.mat.ordering.separator cimport SEPARATOR, Separator, cost_of
 from krylith.mat.ordering.splitter cimport COARSEST, Splitter
 
@@ -44,7 +44,7 @@ ctypedef struct Piece:
 
 @cython.final
 cdef class _Dissector:
-    cdef Hierarchy hierarchy
+    cdef GraphHierarchy hierarchy
     cdef Index* order
     cdef Index* ends        # at the start of a piece that stays whole, its end
     cdef Index leaf_size
@@ -159,7 +159,7 @@ def dissect(graph, order, Index count, Index leaf_size, double weight, bint thri
     local, ends = np.arange(count, dtype=INDEX), np.zeros(count, INDEX)
     cdef _Dissector dissector = _Dissector()
     if count:
-        dissector.hierarchy = Hierarchy(graph, graph.weights, order)
+        dissector.hierarchy = GraphHierarchy(graph, graph.weights, order)
         with nogil:
             dissector.hierarchy.extract(0, count)
         entries = dissector.hierarchy.levels.starts[count]

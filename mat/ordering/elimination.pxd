@@ -21,5 +21,5 @@ cdef class Symbolic:
 
     # Give a pending vertex its columns. Returns the first column after them.
     cdef Index place(self, Index vertex, Index column) noexcept nogil
-    # Add the pending rows. Returns an Elimination; the outline is spent.
+    # Add the pending rows. Returns a FactorShape; the outline is spent.
     cdef object finish(self)

@@ -19,7 +19,7 @@ from krylith.mat.ordering.condensed cimport Weighted
 import numpy as np
 
 from krylith.core.arrays import INDEX
-from krylith.mat.ordering.graph import Elimination
+from krylith.mat.ordering.graph import FactorShape
 
 cdef enum:
     NONE = -1
@@ -186,7 +186,7 @@ cdef class Symbolic:
             for j in range(n):
                 entries += f.count[j]
                 operations += <double>f.count[j] * f.count[j]
-        return Elimination(self.graph.expand(f.column), parents, counts, entries, operations)
+        return FactorShape(self.graph.expand(f.column), parents, counts, entries, operations)
 
 
 cdef Symbolic _all_pending(graph, order):
@@ -199,7 +199,7 @@ cdef Symbolic _all_pending(graph, order):
 
 
 def eliminate_in_order(graph, order):
-    """The Elimination of a Graph in the postorder of `order`, which has the same fill."""
+    """The FactorShape of a Graph in the postorder of `order`, which has the same fill."""
     return _all_pending(graph, order).finish()
 
 

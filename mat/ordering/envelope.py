@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.base import Mat
 from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.ordering.adjacency import row_widths, sorted_neighbours
@@ -28,7 +28,7 @@ def envelope_of(graph: Graph, order: Array) -> Envelope:
 
 def _by_degree(graph: Graph) -> tuple[Graph, Array, Array]:
     """The graph with its neighbours by degree; its other and its dense vertices, by degree."""
-    vertices = np.argsort(graph.degrees, kind="stable").astype(np.int32)
+    vertices = np.argsort(graph.degrees, kind="stable").astype(INDEX)
     sparse, dense = np.split(vertices, [graph.size - int(dense_vertices(graph).sum())])
     return Graph(graph.indptr, sorted_neighbours(graph, vertices)), sparse, dense
 

@@ -3,35 +3,37 @@
 
 from libc.string cimport memset
 
+from krylith.core.indices cimport Index
+
 cdef enum:
     BUCKETS = 256
     EMPTY = -1
 
 ctypedef struct Entry:
-    int vertex
-    int below
+    Index vertex
+    Index below
 
 ctypedef struct Gains:
     Entry* entries          # room for every push between two calls of `reset`
-    int used, top
-    int shift               # gains that differ only in this many low bits share a bucket
-    int heads[BUCKETS]
+    Index used, top
+    Index shift               # gains that differ only in this many low bits share a bucket
+    Index heads[BUCKETS]
 
 
 # `typical` is the weight of an average vertex or edge, and sets the width of the buckets.
-cdef inline void reset(Gains* queue, int typical) noexcept nogil:
+cdef inline void reset(Gains* queue, Index typical) noexcept nogil:
     memset(queue.heads, EMPTY, sizeof(queue.heads))
     queue.used = queue.top = queue.shift = 0
     while typical >> queue.shift > 8:
         queue.shift += 1
 
 
-cdef inline int bucket_of(const Gains* queue, int gain) noexcept nogil:
+cdef inline int bucket_of(const Gains* queue, Index gain) noexcept nogil:
     return max(-BUCKETS // 2, min(gain >> queue.shift, BUCKETS // 2 - 1)) + BUCKETS // 2
 
 
-cdef inline void push(Gains* queue, int vertex, int gain) noexcept nogil:
-    cdef int bucket = bucket_of(queue, gain)
+cdef inline void push(Gains* queue, Index vertex, Index gain) noexcept nogil:
+    cdef Index bucket = bucket_of(queue, gain)
     queue.entries[queue.used] = Entry(vertex, queue.heads[bucket])
     queue.heads[bucket] = queue.used
     queue.used += 1

@@ -30,7 +30,7 @@ class Graph(NamedTuple):
         return np.diff(self.indptr)
 
 
-class Elimination(NamedTuple):
+class FactorShape(NamedTuple):
     """An order of a graph's vertices, and the shape of the Cholesky factor in that order."""
 
     #: A postorder of the elimination tree.

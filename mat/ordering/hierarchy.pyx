@@ -8,11 +8,13 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from krylith.core.buffer cimport Buffer
+from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport int_data
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.mat.kernels.permutation import inverse_permutation
 
 cdef enum:
@@ -20,8 +22,8 @@ cdef enum:
     POLL_MASK = 4095
 
 
-cdef Level _level_of(graph, weights) except *:
-    return Level(
+cdef GraphLevel _level_of(graph, weights) except *:
+    return GraphLevel(
         len(weights),
         weights.sum(),
         int_data(graph.indptr),
@@ -33,15 +35,17 @@ cdef Level _level_of(graph, weights) except *:
     )
 
 
-cdef int _match(const Level* g, int heaviest, int* leaders, int* following) except -1 nogil:
+cdef int _match(
+    const GraphLevel* g, Index heaviest, Index* leaders, Index* following
+) except -1 nogil:
     """Pair each vertex with the free neighbour that is most strongly tied for its weight.
 
     The members of aggregate c are leaders[c] and the chain of `following` from it.
     """
-    cdef int* coarse = g.coarse
-    cdef int v, u, k, mate, room, count = 0
+    cdef Index* coarse = g.coarse
+    cdef Index v, u, k, mate, room, count = 0
     cdef float rating, best
-    memset(coarse, NONE, g.n * sizeof(int))
+    memset(coarse, NONE, g.n * sizeof(Index))
     for v in range(g.n):
         if v & POLL_MASK == POLL_MASK:
             poll_signals()
@@ -65,17 +69,17 @@ cdef int _match(const Level* g, int heaviest, int* leaders, int* following) exce
 
 
 cdef int _contract(
-    const Level* fine, Level* g, const int* leaders, const int* following, int* slot
+    const GraphLevel* fine, GraphLevel* g, const Index* leaders, const Index* following, Index* slot
 ) except -1 nogil:
     """Merge each aggregate into one vertex, and parallel edges into one."""
-    cdef const int* coarse = fine.coarse
-    cdef const int* fine_neighbours = fine.neighbours
-    cdef const int* fine_strengths = fine.strengths
-    cdef int* neighbours = g.neighbours
-    cdef int* strengths = g.strengths
-    cdef int c, v, k, other, at, first, weight, used = 0, spare = fine.starts[fine.n] + 1
+    cdef const Index* coarse = fine.coarse
+    cdef const Index* fine_neighbours = fine.neighbours
+    cdef const Index* fine_strengths = fine.strengths
+    cdef Index* neighbours = g.neighbours
+    cdef Index* strengths = g.strengths
+    cdef Index c, v, k, other, at, first, weight, used = 0, spare = fine.starts[fine.n] + 1
     cdef bint fresh
-    memset(slot, NONE, g.n * sizeof(int))
+    memset(slot, NONE, g.n * sizeof(Index))
     g.starts[0], g.total = 0, fine.total
     for c in range(g.n):
         if c & POLL_MASK == POLL_MASK:
@@ -100,7 +104,7 @@ cdef int _contract(
 
 
 @cython.final
-cdef class Hierarchy:
+cdef class GraphHierarchy:
     """For a graph, the weights of its vertices, and an `order` that is changed in place."""
 
     def __cinit__(self, graph, weights, order):
@@ -110,20 +114,20 @@ cdef class Hierarchy:
         self.order, self.position = int_data(order), int_data(position)
         self.scratch = self.allocate(3 * (len(order) + 1))
         for depth in range(MAX_LEVELS):
-            self.arrays.append(Buffer(np.int32, 1))
+            self.arrays.append(Buffer(INDEX, 1))
             self.buffers[depth] = <PyObject*>self.arrays[len(self.arrays) - 1]
 
-    cdef int* allocate(self, Py_ssize_t count) except NULL:
-        array = np.empty(count + 1, np.int32)
+    cdef Index* allocate(self, Py_ssize_t count) except NULL:
+        array = np.empty(count + 1, INDEX)
         self.arrays.append(array)
         return int_data(array)
 
-    cdef int _lay_out(self, int depth, int n, Py_ssize_t entries) except -1 nogil:
-        cdef Level* g = self.levels + depth
+    cdef int _lay_out(self, Index depth, Index n, Py_ssize_t entries) except -1 nogil:
+        cdef GraphLevel* g = self.levels + depth
         cdef Py_ssize_t room = entries + 2
         (<Buffer>self.buffers[depth]).reserve(4 * <Py_ssize_t>n + 1 + (2 if depth else 1) * room, 0)
         g.n = n
-        g.starts = <int*>(<Buffer>self.buffers[depth]).data
+        g.starts = <Index*>(<Buffer>self.buffers[depth]).data
         g.weights = g.starts + n + 1
         g.coarse = g.weights + n
         g.side = g.coarse + n
@@ -131,14 +135,14 @@ cdef class Hierarchy:
         g.strengths = g.neighbours + room if depth else NULL
         return 0
 
-    cdef int extract(self, int start, int end) except -1 nogil:
-        cdef Level* g = self.levels
-        cdef const int* starts = self.whole.starts
-        cdef const int* neighbours = self.whole.neighbours
-        cdef const int* position = self.position
-        cdef int i, v, k, local, used = 0, total = 0, n = end - start
+    cdef int extract(self, Index start, Index end) except -1 nogil:
+        cdef GraphLevel* g = self.levels
+        cdef const Index* starts = self.whole.starts
+        cdef const Index* neighbours = self.whole.neighbours
+        cdef const Index* position = self.position
+        cdef Index i, v, k, local, used = 0, total = 0, n = end - start
         self._lay_out(0, n, starts[self.whole.n])
-        cdef int* out = g.neighbours
+        cdef Index* out = g.neighbours
         g.starts[0] = 0
         for i in range(n):
             if i & POLL_MASK == 0:
@@ -152,11 +156,11 @@ cdef class Hierarchy:
         g.total = total
         return 0
 
-    cdef int coarsen(self, int size) except -1 nogil:
-        cdef Level* g = self.levels
-        cdef int* leaders = self.scratch
-        cdef int* following = leaders + g.n
-        cdef int count, depth = 0, heaviest = max(2, 2 * (g.total // size))
+    cdef int coarsen(self, Index size) except -1 nogil:
+        cdef GraphLevel* g = self.levels
+        cdef Index* leaders = self.scratch
+        cdef Index* following = leaders + g.n
+        cdef Index count, depth = 0, heaviest = max(2, 2 * (g.total // size))
         while g.n > size and depth + 1 < MAX_LEVELS:
             count = _match(g, heaviest, leaders, following)
             if count > 0.9 * g.n:
@@ -168,17 +172,17 @@ cdef class Hierarchy:
         self.depth = depth
         return depth
 
-    cdef void project(self, int depth) noexcept nogil:
-        cdef Level* g = self.levels + depth
-        cdef int v
+    cdef void project(self, Index depth) noexcept nogil:
+        cdef GraphLevel* g = self.levels + depth
+        cdef Index v
         for v in range(g.n):
             g.side[v] = g[1].side[g.coarse[v]]
 
-    cdef void regroup(self, int start, int groups, int* ends) noexcept nogil:
-        cdef const Level* g = self.levels
-        cdef int i, size, at = start
-        memcpy(self.scratch, self.order + start, g.n * sizeof(int))
-        memset(ends, 0, groups * sizeof(int))
+    cdef void regroup(self, Index start, Index groups, Index* ends) noexcept nogil:
+        cdef const GraphLevel* g = self.levels
+        cdef Index i, size, at = start
+        memcpy(self.scratch, self.order + start, g.n * sizeof(Index))
+        memset(ends, 0, groups * sizeof(Index))
         for i in range(g.n):
             ends[g.side[i]] += 1
         for i in range(groups):
@@ -189,16 +193,12 @@ cdef class Hierarchy:
             ends[g.side[i]] = at + 1
             self.order[at], self.position[self.scratch[i]] = self.scratch[i], at
 
-    cdef int random(self, int limit) noexcept nogil:
-        self.seed = self.seed * 1664525u + 1013904223u
-        return <unsigned long long>self.seed * limit >> 32
-
 
 cdef int label_components(
-    const Level* g, const int* side, int* labels, int* queue
+    const GraphLevel* g, const Index* side, Index* labels, Index* queue
 ) except -1 nogil:
-    cdef int root, v, u, k, head = 0, tail = 0, count = 0
-    memset(labels, NONE, g.n * sizeof(int))
+    cdef Index root, v, u, k, head = 0, tail = 0, count = 0
+    memset(labels, NONE, g.n * sizeof(Index))
     for root in range(g.n):
         if labels[root] != NONE:
             continue

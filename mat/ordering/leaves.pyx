@@ -116,7 +116,7 @@ cdef int _eliminate(void* job, Index number, int worker) except -1 nogil:
 
 
 def eliminate_leaves(Condensed graph not None, order, starts, ends):
-    """The Elimination in `order`, but with each order[start:end] sorted by minimum degree.
+    """The FactorShape in `order`, but with each order[start:end] sorted by minimum degree.
 
     The ranges ascend, and a vertex outside them comes after those that it has neighbours in.
     """

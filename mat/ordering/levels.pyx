@@ -12,10 +12,13 @@ cimport cython
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
+from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport int_data
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 cdef enum:
     UNSEEN = -1
@@ -25,14 +28,14 @@ cdef enum:
 
 # A breadth-first search of one component.
 ctypedef struct Search:
-    int* queue
-    int* level_ends
-    int size, depth, width
+    Index* queue
+    Index* level_ends
+    Index size, depth, width
     long long profile       # of the reversed numbering
 
 ctypedef struct Piece:
-    int size
-    int start
+    Index size
+    Index start
 
 
 cdef int _larger_first(const void* left, const void* right) noexcept nogil:
@@ -42,18 +45,18 @@ cdef int _larger_first(const void* left, const void* right) noexcept nogil:
 
 @cython.final
 cdef class _Searcher:
-    cdef const int* starts
-    cdef const int* neighbours
-    cdef int* position
+    cdef const Index* starts
+    cdef const Index* neighbours
+    cdef Index* position
     cdef Search near, far, trial
-    cdef const int* roots
-    cdef int next_root, root_count
+    cdef const Index* roots
+    cdef Index next_root, root_count
     cdef object workspace
 
     def __cinit__(self, graph, roots):
         self.starts, self.neighbours = int_data(graph.indptr), int_data(graph.indices)
         self.roots, self.root_count = int_data(roots), len(roots)
-        self.workspace = rows = np.empty((7, graph.size), np.int32)
+        self.workspace = rows = np.empty((7, graph.size), INDEX)
         rows[0] = PASSED_OVER
         rows[0, roots] = UNSEEN
         self.position = int_data(rows[0])
@@ -61,15 +64,15 @@ cdef class _Searcher:
         self.far.queue, self.far.level_ends = int_data(rows[3]), int_data(rows[4])
         self.trial.queue, self.trial.level_ends = int_data(rows[5]), int_data(rows[6])
 
-    cdef inline int degree(self, int v) noexcept nogil:
+    cdef inline int degree(self, Index v) noexcept nogil:
         return self.starts[v + 1] - self.starts[v]
 
-    cdef int search(self, Search* s, int root) except -1 nogil:
-        cdef const int* starts = self.starts
-        cdef const int* neighbours = self.neighbours
-        cdef int* position = self.position
-        cdef int* queue = s.queue
-        cdef int at, k, u, last, end, head = 0, tail = 1
+    cdef int search(self, Search* s, Index root) except -1 nogil:
+        cdef const Index* starts = self.starts
+        cdef const Index* neighbours = self.neighbours
+        cdef Index* position = self.position
+        cdef Index* queue = s.queue
+        cdef Index at, k, u, last, end, head = 0, tail = 1
         cdef long long profile = 0
         queue[0], position[root], s.depth, s.width = root, 0, 0, 0
         while head < tail:
@@ -92,24 +95,24 @@ cdef class _Searcher:
         self.mark(s, UNSEEN)
         return 0
 
-    cdef void mark(self, const Search* s, int state) noexcept nogil:
-        cdef int at
+    cdef void mark(self, const Search* s, Index state) noexcept nogil:
+        cdef Index at
         for at in range(s.size):
             self.position[s.queue[at]] = state
 
-    cdef int next_candidate(self, int above) noexcept nogil:
+    cdef int next_candidate(self, Index above) noexcept nogil:
         """The vertex in the last level from the near end with the least degree above a bound."""
-        cdef int at, v, best = UNSEEN
-        cdef int first = self.near.level_ends[self.near.depth - 2] if self.near.depth > 1 else 0
+        cdef Index at, v, best = UNSEEN
+        cdef Index first = self.near.level_ends[self.near.depth - 2] if self.near.depth > 1 else 0
         for at in range(first, self.near.size):
             v = self.near.queue[at]
             if self.degree(v) > above and (best == UNSEEN or self.degree(v) < self.degree(best)):
                 best = v
         return best
 
-    cdef int find_ends(self, int root) except -1 nogil:
+    cdef int find_ends(self, Index root) except -1 nogil:
         """Leave in `near` and `far` two equally deep searches, one from the other's last level."""
-        cdef int v, tried = 0, degree = -1
+        cdef Index v, tried = 0, degree = -1
         self.search(&self.near, root)
         while tried < CANDIDATES:
             v = self.next_candidate(degree)
@@ -137,10 +140,10 @@ cdef class _Searcher:
                 return True
         return False
 
-    cdef int find_pieces(self, int* first, int* second, Piece* pieces) except -1 nogil:
+    cdef int find_pieces(self, Index* first, Index* second, Piece* pieces) except -1 nogil:
         """List in trial.queue the connected pieces of vertices whose two levels differ."""
-        cdef int* queue = self.trial.queue
-        cdef int at, k, v, u, head = 0, tail = 0, count = 0
+        cdef Index* queue = self.trial.queue
+        cdef Index at, k, v, u, head = 0, tail = 0, count = 0
         for at in range(self.near.size):
             v = self.near.queue[at]
             if first[v] != second[v]:
@@ -165,15 +168,15 @@ cdef class _Searcher:
         qsort(pieces, count, sizeof(Piece), _larger_first)
         return count
 
-    cdef int combine(self, int* level, int* other, Piece* pieces) except -1 nogil:
+    cdef int combine(self, Index* level, Index* other, Piece* pieces) except -1 nogil:
         """Give each piece its levels from the end that leaves the narrower structure."""
-        cdef int* widths = self.trial.level_ends
-        cdef const int* members
-        cdef const int* chosen
-        cdef int at, k, v, size, margin
+        cdef Index* widths = self.trial.level_ends
+        cdef const Index* members
+        cdef const Index* chosen
+        cdef Index at, k, v, size, margin
         _write_levels(&self.near, level, False)
         _write_levels(&self.far, other, True)
-        memset(widths, 0, self.near.depth * sizeof(int))
+        memset(widths, 0, self.near.depth * sizeof(Index))
         for at in range(self.near.size):
             v = self.near.queue[at]
             widths[level[v]] += level[v] == other[v]
@@ -189,16 +192,18 @@ cdef class _Searcher:
         return 0
 
 
-cdef void _write_levels(const Search* s, int* level, bint backward) noexcept nogil:
-    cdef int at, depth = 0
+cdef void _write_levels(const Search* s, Index* level, bint backward) noexcept nogil:
+    cdef Index at, depth = 0
     for at in range(s.size):
         depth += at == s.level_ends[depth]
         level[s.queue[at]] = s.depth - 1 - depth if backward else depth
 
 
-cdef int _widest(int* widths, const int* level, const int* members, int size) noexcept nogil:
+cdef Index _widest(
+    Index* widths, const Index* level, const Index* members, Index size
+) noexcept nogil:
     """The width of the widest level that these vertices would join."""
-    cdef int k, widest = 0
+    cdef Index k, widest = 0
     for k in range(size):
         widths[level[members[k]]] += 1
         widest = max(widest, widths[level[members[k]]])
@@ -211,12 +216,12 @@ def cuthill_mckee(graph, roots):
     """Each component from the end that gives the smaller profile once reversed."""
     cdef _Searcher searcher = _Searcher(graph, roots)
     order = np.empty_like(roots)
-    cdef int* out = int_data(order)
+    cdef Index* out = int_data(order)
     cdef Search* best
     with nogil:
         while searcher.next_component():
             best = &searcher.far if searcher.far.profile < searcher.near.profile else &searcher.near
-            memcpy(out, best.queue, best.size * sizeof(int))
+            memcpy(out, best.queue, best.size * sizeof(Index))
             out += best.size
     return order
 
@@ -224,10 +229,10 @@ def cuthill_mckee(graph, roots):
 def narrow_levels(graph, roots):
     """The level of each vertex, or -1; the components take their levels one after another."""
     cdef _Searcher searcher = _Searcher(graph, roots)
-    levels, workspace = np.full(graph.size, -1, np.int32), np.empty(3 * graph.size, np.int32)
-    cdef int* level = int_data(levels)
-    cdef int* other = int_data(workspace)
-    cdef int k, offset = 0, n = graph.size
+    levels, workspace = np.full(graph.size, -1, INDEX), np.empty(3 * graph.size, INDEX)
+    cdef Index* level = int_data(levels)
+    cdef Index* other = int_data(workspace)
+    cdef Index k, offset = 0, n = graph.size
     with nogil:
         while searcher.next_component():
             if searcher.degree(searcher.far.queue[0]) < searcher.degree(searcher.near.queue[0]):
@@ -245,13 +250,13 @@ def number_levels(graph, roots, levels):
     Here `roots` is sorted by level, and within a level by degree.
     """
     order, waiting = np.empty_like(roots), levels.copy()
-    cdef const int* starts = int_data(graph.indptr)
-    cdef const int* neighbours = int_data(graph.indices)
-    cdef const int* root = int_data(roots)
-    cdef const int* level = int_data(levels)
-    cdef int* waits_for = int_data(waiting)
-    cdef int* out = int_data(order)
-    cdef int at, k, u, current = 0, begun = 0, head = 0, tail = 0, count = len(roots)
+    cdef const Index* starts = int_data(graph.indptr)
+    cdef const Index* neighbours = int_data(graph.indices)
+    cdef const Index* root = int_data(roots)
+    cdef const Index* level = int_data(levels)
+    cdef Index* waits_for = int_data(waiting)
+    cdef Index* out = int_data(order)
+    cdef Index at, k, u, current = 0, begun = 0, head = 0, tail = 0, count = len(roots)
     with nogil:
         for at in range(count):
             if level[root[at]] != current:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import PluginError
 from krylith.mat.ordering.graph import Graph
 
@@ -32,13 +32,13 @@ def metis_order(graph: Graph, interruptible: bool = False) -> Array:
             "or choose -ordering_backend builtin."
         ) from None
     if not graph.indices.size:
-        return np.arange(graph.size, dtype=np.int32)
+        return np.arange(graph.size, dtype=INDEX)
     # In a frozen application, sys.executable is the application itself.
     has_python = sys.executable and not hasattr(sys, "frozen")
     if interruptible and has_python and graph.indices.size >= BRIEF:
         with suppress(OSError, subprocess.CalledProcessError, pickle.UnpicklingError):
             return _in_another_process(graph)
-    return np.array(pymetis.nested_dissection(pymetis.CSRAdjacency(*graph))[0], np.int32)
+    return np.array(pymetis.nested_dissection(pymetis.CSRAdjacency(*graph))[0], INDEX)
 
 
 def _in_another_process(graph: Graph) -> Array:

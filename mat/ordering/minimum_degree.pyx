@@ -347,7 +347,7 @@ cdef Index minimum_degree(
 
 
 def eliminate_by_degree(Condensed graph not None, bint exact=False, Index most_degree=INT_MAX):
-    """The Elimination that always takes a vertex of the least degree, and the dense ones last.
+    """The FactorShape that always takes a vertex of the least degree, and the dense ones last.
 
     Once the least degree passes `most_degree`, the rest is numbered by its degrees and taken
     to fill in, so that the tree and the counts are those of a factor that covers the true one.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.base import Mat
 from krylith.mat.ordering.base import Ordering
 
@@ -11,4 +11,4 @@ class Natural(Ordering):
     """The unknowns as they are numbered."""
 
     def order(self, A: Mat) -> Array:
-        return np.arange(A.rows, dtype=np.int32)
+        return np.arange(A.rows, dtype=INDEX)

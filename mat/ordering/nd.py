@@ -10,7 +10,7 @@ from krylith.mat.base import Mat
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.condensed import Condensed
 from krylith.mat.ordering.dissection import dissect
-from krylith.mat.ordering.graph import Elimination, Graph, graph_of
+from krylith.mat.ordering.graph import FactorShape, Graph, graph_of
 from krylith.mat.ordering.leaves import eliminate_leaves
 from krylith.mat.ordering.metis import metis_order
 
@@ -21,8 +21,8 @@ _ASKED_WEIGHT = 8.0
 
 def eliminate_by_dissection(
     graph: Condensed, leaf_size: int = LEAF_SIZE, weight: float | None = None
-) -> Elimination:
-    """The Elimination of krylith's own nested dissection.
+) -> FactorShape:
+    """The FactorShape of krylith's own nested dissection.
 
     Pieces of up to `leaf_size` rows go to minimum degree. With a `weight`, the time of one
     operation over that in a real supernodal Cholesky, so do those that are not worth dividing.

@@ -4,7 +4,7 @@ from math import ceil, log2
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError
 from krylith.mat.ordering.bisection import bisect_recursively
 from krylith.mat.ordering.graph import Graph
@@ -27,7 +27,7 @@ def partition(graph: Graph, parts: int) -> Array:
     if parts < 1:
         raise InputError(f"A graph cannot be divided into {parts} parts. Ask for at least 1.")
     if parts == 1:
-        return np.zeros(graph.size, np.int32)
+        return np.zeros(graph.size, INDEX)
     if parts >= graph.size:
-        return np.arange(graph.size, dtype=np.int32)
+        return np.arange(graph.size, dtype=INDEX)
     return bisect_recursively(graph, parts, (1 + IMBALANCE) ** (1 / ceil(log2(parts))) - 1)

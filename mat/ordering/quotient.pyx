@@ -3,9 +3,12 @@
 from libc.limits cimport INT_MAX
 from libc.string cimport memcpy, memset
 
+from krylith.core.simd cimport prefetch
+
 from krylith.core.errors import TooLargeError
 
 cdef enum:
+    AHEAD = 16
     LINE = 64               # bytes in a cache line
 
 
@@ -136,6 +139,7 @@ cdef void catch_up(Quotient* q, Index i, Index pivot) noexcept nogil:
     cdef Index j, k, elements = 0, kept = 0
     for k in range(nodes[i].length):
         j = entries[k]
+        prefetch(nodes + entries[min(k + AHEAD, nodes[i].length - 1)])
         if nodes[j].elements == ELEMENT:
             j = _absorber(nodes, j)
             if j != pivot and nodes[j].mark != q.stamp:
@@ -173,6 +177,9 @@ cdef void complete_factor(Quotient* q) noexcept nogil:
         if i < q.free:
             column[i] = column[q.nodes[i].next] + q.nodes[i].start
     for at in range(q.covered_count):
+        if at + AHEAD < q.covered_count:
+            prefetch(q.nodes + q.covered[-at - AHEAD])
+            prefetch(q.lists + q.nodes[q.covered[-at - AHEAD // 2]].start)
         node, first = q.nodes + q.covered[-at], INT_MAX
         for k in range(node.start, node.start + node.length):
             if q.lists[k] < q.free:

@@ -1,7 +1,7 @@
 cimport cython
 
 from krylith.core.indices cimport Index
-from krylith.mat.ordering.hierarchy cimport MAX_LEVELS, Hierarchy
+from krylith.mat.ordering.hierarchy cimport MAX_LEVELS, GraphHierarchy
 from krylith.mat.ordering.separator cimport Region, Separator
 
 cdef enum:
@@ -11,7 +11,7 @@ cdef enum:
 # One thread's workspace for dividing pieces of a graph, which is level 0 of a hierarchy.
 @cython.final
 cdef class Splitter:
-    cdef Hierarchy hierarchy
+    cdef GraphHierarchy hierarchy
     cdef Region regions[MAX_LEVELS]     # the piece at hand, and the aggregates that it meets
     cdef Separator separator
     cdef unsigned char* kept

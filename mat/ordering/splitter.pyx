@@ -13,7 +13,7 @@ from krylith.core.vector cimport typed_data
 from krylith.mat.ordering.band cimport band_storage, thin
 from krylith.mat.ordering.condensed cimport random_below
 from krylith.mat.ordering.gains cimport Entry
-from krylith.mat.ordering.hierarchy cimport Level
+from krylith.mat.ordering.hierarchy cimport GraphLevel
 from krylith.mat.ordering.separator cimport OUTSIDE, adopt, cost_of, reach, refine, sweep
 
 import numpy as np
@@ -111,9 +111,9 @@ cdef Index _far_vertex(Separator* s, Region* g) except -2 nogil:
 
 @cython.final
 cdef class Splitter:
-    def __cinit__(self, Hierarchy hierarchy):
+    def __cinit__(self, GraphHierarchy hierarchy):
         cdef Separator* s = &self.separator
-        cdef const Level* g = hierarchy.levels
+        cdef const GraphLevel* g = hierarchy.levels
         cdef Py_ssize_t n = g.n + 1
         self.hierarchy, self.arrays = hierarchy, []
         s.members = <Index*>self._allocate(5 * n * sizeof(Index))
@@ -129,7 +129,7 @@ cdef class Splitter:
         return typed_data(array, array.dtype)
 
     cdef int add_levels(self) except -1 with gil:
-        cdef const Level* level
+        cdef const GraphLevel* level
         cdef Region* g
         cdef int depth
         for depth in range(self.hierarchy.depth + 1):

@@ -13,7 +13,7 @@ from krylith.mat.ordering.elimination import eliminate_in_order
 from krylith.mat.ordering.graph import Graph, graph_of
 from krylith.mat.ordering.growth import estimate_factor
 from krylith.mat.ordering.matching import heavy_matching
-from krylith.mat.ordering.minimum_degree import eliminate_by_degree as amd_order
+from krylith.mat.ordering.minimum_degree import eliminate_by_degree
 from krylith.mat.ordering.nd import eliminate_by_dissection
 
 # The choice weighs a factorization's operations against the scattered updates of amd. A
@@ -91,7 +91,7 @@ def predict(A: CSR) -> Prediction:
     if 2 * np.count_nonzero(A.diagonal()) < A.rows and not _is_mirrored(A):
         # An LU first moves a matching to the diagonal, which makes this another graph.
         A = matched(A, heavy_matching(A).rows)
-    prediction = Prediction("amd", *amd_order(Condensed(graph_of(A))))
+    prediction = Prediction("amd", *eliminate_by_degree(Condensed(graph_of(A))))
     A.findings[_KEPT] = prediction
     return prediction
 
@@ -116,7 +116,7 @@ def analyse(graph: Graph, weight: float = 1, by_degree: Prediction | None = None
         dissected = Prediction("nd", *eliminate_by_dissection(condensed, weight=weight))
         if weight * dissected.operations < AMD_IS_FREE * updates:
             return dissected
-    by_degree = by_degree or Prediction("amd", *amd_order(condensed))
+    by_degree = by_degree or Prediction("amd", *eliminate_by_degree(condensed))
     if not dissected and weight * by_degree.operations > WORTH_DISSECTING * updates:
         dissected = Prediction("nd", *eliminate_by_dissection(condensed, weight=weight))
     return dissected if dissected and dissected.operations < by_degree.operations else by_degree

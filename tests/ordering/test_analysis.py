@@ -67,7 +67,7 @@ def test_the_estimate_of_a_diagonal_matrix_is_exact(n):
 
 
 def test_amd_is_skipped_on_a_large_mesh(monkeypatch):
-    monkeypatch.delattr(analysis, "amd_order")
+    monkeypatch.delattr(analysis, "eliminate_by_degree")
     line = gallery.poisson1d(11)
     A = sparse.kron(sparse.kron(line, line), sparse.kron(line, np.ones((3, 3))), "csr")
     assert analysed(A).ordering == "nd"
