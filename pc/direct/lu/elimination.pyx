@@ -7,6 +7,7 @@ Gilbert and Peierls, SIAM J. Sci. Stat. Comput. 9 (1988); Eisenstat and Liu, SIA
 Comput. 14 (1993); Davis and Palamadai Natarajan, ACM Trans. Math. Software 37 (2010).
 """
 
+from libc.math cimport INFINITY
 from libc.string cimport memcmp, memcpy, memset
 
 from krylith.core.indices cimport Index, Offset
@@ -28,6 +29,9 @@ cdef double SUBSTITUTE_SHARE = 0.1
 cdef enum:
     ENTRIES_PER_POLL = 1 << 13
 
+ctypedef struct Budget:
+    double operations, entries
+
 
 cdef class RowElimination(RowStorage):
     """Factors that can be computed, and computed again for other values.
@@ -48,15 +52,19 @@ cdef class RowElimination(RowStorage):
     def weakest_pivot(self):
         return self.health.weakest
 
-    def eliminate(self, CSR A not None, weights, double threshold, double budget):
+    def eliminate(
+        self, CSR A not None, weights, double threshold, double operations=INFINITY,
+        double entries=INFINITY,
+    ):
         """Find the pivots and the patterns, and return the number of steps that it took.
 
-        It stops short at a row without a pivot, or once the operations pass the budget.
+        It stops short at a row without a pivot, or past this many operations or entries.
         """
         cdef Py_ssize_t i, done, n = self.size
         work = np.empty(n * (sizeof(Column) // sizeof(Offset) + 2), OFFSET)
         cdef Storage* f = &self.storage
         cdef const double* w = double_data(weights)
+        cdef Budget budget = Budget(operations, entries)
         cdef Search s
         s.columns = <Column*>long_data(work)
         s.reach = <Index*>(s.columns + n)
@@ -184,14 +192,14 @@ cdef inline scalar* _solve_row(
 
 
 cdef Py_ssize_t _eliminate(
-    RowElimination e, CSR A, scalar* workspace, Search s, double threshold, double budget
+    RowElimination e, CSR A, scalar* workspace, Search s, double threshold, Budget budget
 ) except -1 nogil:
     cdef Storage f = e.storage
     cdef scalar* x
     cdef scalar reciprocal
     cdef Sizes sizes[2]
     cdef Py_ssize_t block, i, j, k, first, last, room, n = e.size
-    cdef Offset updates = 0, next_poll = ENTRIES_PER_POLL
+    cdef Offset stored, updates = 0, next_poll = ENTRIES_PER_POLL
     cdef double size, right
     memset(workspace, 0, 2 * n * sizeof(scalar))
     e.health = Health(0, 1)
@@ -225,7 +233,10 @@ cdef Py_ssize_t _eliminate(
                 exchange(&s, i, j)
                 size, e.has_substitutes = size_of(x[2 * j]) * f.weights[j], True
             reciprocal = 1 / x[2 * j]
-            if not accept(&e.health, sizes[0], size, reciprocal) or 2.0 * updates > budget:
+            if not accept(&e.health, sizes[0], size, reciprocal):
+                return i
+            stored = f.lower.starts[i] + f.upper.starts[i]
+            if 2 * updates > budget.operations or stored > budget.entries:
                 return i
             updates += _store_and_prune(&f, &s, x, reciprocal, i, n) << f.has_twin[i]
             if f.lower.starts[i] > next_poll:

@@ -16,6 +16,8 @@ from krylith.pc.direct.lu.plan import Plan
 DETOUR_BUDGET = 2.0
 #: and this many for each entry of A, which is what the matching would take.
 MATCHING_COST = 300
+#: Nor may they make the factors this many times as large, which every solve would pay for.
+MOST_FILL = 2
 #: A pivot is kept for new values while it passes this share of the threshold.
 SLACK = 0.1
 #: Entries that grow more than this beside their row lose more digits than refinement restores.
@@ -52,7 +54,7 @@ class LeftLooking:
             "Use an iterative method with -pc multilevel_ilu.",
         )
         self._layout = rows[order], order, starts, A.dtype, entries + A.nnz // 2 + 2 * A.rows
-        self._budget = 2 * operations + _budget(A, operations)
+        self._budget = 2 * operations + _budget(A, operations), MOST_FILL * 2 * entries + A.nnz
 
     def __str__(self) -> str:
         return "left-looking"
@@ -62,18 +64,18 @@ class LeftLooking:
             scale = diagonal.column_scale
             if scale.max(initial=0) / SAFE_SPREAD > scale.min(initial=np.inf):
                 return None
-            factors = self._eliminate(A, diagonal, threshold, np.inf)
+            factors = self._eliminate(A, diagonal, threshold)
             if factors is not None and factors.growth > MOST_GROWTH and threshold < 1:
-                return self._eliminate(A, diagonal, 1, np.inf)
+                return self._eliminate(A, diagonal, 1)
             return factors
-        factors = self._eliminate(A, diagonal, threshold, self._budget)
+        factors = self._eliminate(A, diagonal, threshold, *self._budget)
         return factors if factors is not None and factors.growth <= MOST_GROWTH else None
 
     def _eliminate(
-        self, A: CSR, diagonal: Diagonal, threshold: float, budget: float
+        self, A: CSR, diagonal: Diagonal, threshold: float, *budget: float
     ) -> RowElimination | None:
         self._factors = factors = RowElimination(*self._layout)
-        done = factors.eliminate(A, diagonal.column_scale, threshold, budget)
+        done = factors.eliminate(A, diagonal.column_scale, threshold, *budget)
         if factors.met_zero:
             raise ZeroPivot(int(factors.rows[done]))
         return factors if done == A.rows else None

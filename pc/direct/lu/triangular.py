@@ -27,7 +27,7 @@ def triangular_inverse(A: CSR, lower: bool, unit_diagonal: bool) -> Inverse:
     A, steps = _triangle(A, lower, unit_diagonal), np.arange(A.rows + 1, dtype=INDEX)
     order = steps[:-1] if lower else steps[:-1][::-1].copy()
     factors = RowElimination(order, order, steps, A.dtype, A.nnz + 2 * A.rows)
-    done = factors.eliminate(A, np.ones(A.rows), 0, np.inf)
+    done = factors.eliminate(A, np.ones(A.rows), 0)
     if done < A.rows:
         raise ZeroPivot(int(order[done]))
     factors.bind(A)
