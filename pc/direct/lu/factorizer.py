@@ -14,10 +14,19 @@ from krylith.pc.direct.fronts import ZeroPivot
 from krylith.pc.direct.lu.diagonal import Diagonal, given_diagonal, matched_diagonal
 from krylith.pc.direct.lu.kernels import Kernel, LeftLooking, Multifrontal
 from krylith.pc.direct.lu.plan import Plan, forecast_of, make_plan
-from krylith.pc.direct.lu.probe import magnification
 from krylith.pc.direct.lu.staircase import Staircase, large_blocks
 from krylith.pc.direct.lu.zeros import nonzeros_of
+from krylith.pc.direct.probe import probe
 from krylith.pc.direct.singular import SUSPICIOUS_GROWTH
+
+
+def _magnifies(factors: Any, diagonal: Diagonal) -> bool:
+    """Whether the scaled matrix is ill conditioned; A itself often looks so for its scaling."""
+    x, growth = probe(factors, 1 / diagonal.row_scale)
+    if growth < SUSPICIOUS_GROWTH:
+        return False
+    sizes = abs(x)
+    return not growth * (sizes / diagonal.column_scale).max() < SUSPICIOUS_GROWTH * sizes.max()
 
 
 class Factorizer:
@@ -72,8 +81,7 @@ class Factorizer:
             self.pivoted_anew += is_update
             factors, diagonal = self._pivot(A)
             factors.bind(A)
-            growth = magnification(factors, A.dtype, diagonal.row_scale, diagonal.column_scale)
-            self.is_suspect = growth >= SUSPICIOUS_GROWTH
+            self.is_suspect = A.rows > 0 and _magnifies(factors, diagonal)
         else:
             self.is_suspect = not factors.weakest_pivot > SUSPICIOUS_PIVOT
         self._has_factors = True
