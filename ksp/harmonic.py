@@ -10,6 +10,8 @@ from krylith.mat.base import Mat
 #: Rounding wears A U = C down, so C is computed afresh after so many cycles.
 _CYCLES_BETWEEN_PRODUCTS = 20
 _LEAST_SHARE = 1e-4
+#: Where A is singular U would grow without bound, so eigenvalues count from 1 / this of its norm.
+_LARGEST = 1e12
 
 
 class HarmonicSpace:
@@ -32,9 +34,9 @@ class HarmonicSpace:
     def ready(self, A: Mat) -> int:
         """Before a cycle, restore the invariant if need be. Returns the count."""
         if self._cycles_left == 0:
-            self._cycles_left = _CYCLES_BETWEEN_PRODUCTS
             with np.errstate(all="ignore"):
                 self._multiply(A)
+            self._cycles_left = _CYCLES_BETWEEN_PRODUCTS
         self._cycles_left -= 1
         return self.count
 
@@ -61,6 +63,10 @@ class HarmonicSpace:
         G = G if self.space.is_complex else G.real
         S = np.eye(*G.shape, dtype=G.dtype)
         S[:k, :k], S[k:, :k] = gram(self.space, C, W), gram(self.space, V, W)
+        # Z and W are taken in units that make every column of G about as long as those of I.
+        size = abs(G[:, k:]).max()
+        units = np.r_[np.ones(k), np.full(steps, 1 / size)]
+        G, S = G * units, S * units * size
         try:
             with np.errstate(all="ignore"):
                 P = self._dominant(np.linalg.lstsq(G, S, rcond=None)[0])
@@ -68,8 +74,9 @@ class HarmonicSpace:
                 P = P @ np.linalg.inv(R)
         except np.linalg.LinAlgError:
             return
-        # Where A is singular, U would grow without bound.
-        if P.size and np.isfinite(P).all() and abs(P).max() * abs(G).max() < 1e12:
+        if P.size and np.isfinite(P).all() and abs(P).max() < _LARGEST:
+            P = units[:, None] * P
+            self.count = 0  # An interruption must not leave U and C at odds.
             recombine(self._U, P, U, Z)
             recombine(self._W, P, W, V[:-1])
             recombine(self._C, Q, C, V)
@@ -81,6 +88,8 @@ class HarmonicSpace:
         columns: list[Array] = []
         for at in np.argsort(-abs(values), kind="stable"):
             vector = vectors[:, at]
+            if abs(values[at]) > _LARGEST:
+                continue
             if self.space.is_complex:
                 parts = [vector]
             else:  # A conjugate pair spans a real plane.

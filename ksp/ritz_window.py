@@ -85,6 +85,9 @@ class RitzSpace:
     def compress(self) -> int:
         """Keep of the full window the lowest Ritz vectors, now and one step ago; their count."""
         T = self._lanczos_matrix(self.length)
+        if not np.isfinite(T).all():
+            self._front = np.empty(0), np.empty(0)
+            return 0
         basis = np.zeros((self.length, 2 * self._wanted))
         basis[:, : self._wanted] = np.linalg.eigh(T)[1][:, : self._wanted]
         basis[:-1, self._wanted :] = np.linalg.eigh(T[:-1, :-1])[1][:, : self._wanted]
@@ -101,7 +104,8 @@ class RitzSpace:
         """After a cycle that took the residual down by a factor, with so much in the window."""
         pace = steps / -np.log10(reduction) if 0 < reduction < 0.1 else 0.0
         if filled:
-            self._learn(filled)
+            with np.errstate(all="ignore"):
+                self._learn(filled)
             self._pace = pace or self._pace
         elif pace > _SLOWED * self._pace:
             self._learns = self.capacity > 0
@@ -124,5 +128,6 @@ class RitzSpace:
         self._learns = (
             len(chosen) != k or not k or np.mean(values[chosen] / self._values) < _SETTLED
         )
+        self._is_current = False
         recombine(self._W, scales[:, None] * weights[:, chosen], self._W[:k], self._Z[:filled])
-        self.count, self._values, self._is_current = len(chosen), values[chosen], False
+        self.count, self._values = len(chosen), values[chosen]

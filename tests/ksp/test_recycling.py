@@ -125,3 +125,13 @@ def test_a_singular_matrix_does_not_poison_the_subspace(method, declared):
         x = random_vector(400, seed=seed)
         error = solver.solve(A @ x).x - x
         assert np.ptp(error) < 1e-5 and abs(error).max() < 100
+
+
+@each_method
+def test_the_scale_of_the_matrix_does_not_matter(method):
+    def iterations(scale):
+        solver = krylith.Solver(scale * gallery.poisson2d(24), f"-ksp {method} -pc none")
+        return [solver.solve(random_vector(576, seed=seed)).iterations for seed in range(3)]
+
+    for scale in (2.0**-600, 2.0**40):
+        assert np.allclose(iterations(scale), iterations(1), atol=2)
