@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from scipy.sparse import linalg
+
 import krylith
 
 project, release = "krylith", krylith.__version__
@@ -24,6 +26,8 @@ _TRAIT = re.compile(r"((?:^    #: .*\n)+)    (\w+) = (.*)", re.M)
 def _adapt_page(app: Any, name: str, source: list[str]) -> None:
     """The README opens the site. Links to files outside this folder become plain text."""
     if name == "index":
+        others = {page.stem for page in _ROOT.glob("docs/*.md")} - {name, *source[0].split()}
+        source[0] = source[0].replace("OTHER PAGES", "\n".join(sorted(others)))
         readme = (_ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
         source[0] = readme.replace("](LICENSE)", "](../LICENSE)") + "\n" + source[0]
     source[0] = re.sub(r"\[([^\]]*)\]\(\.\./[^)]*\)", r"\1", source[0])
@@ -46,7 +50,7 @@ def _adapt_docstring(app: Any, kind: str, name: str, thing: Any, _: Any, lines: 
 
 def _is_foreign(app: Any, kind: str, name: str, thing: Any, skip: bool, _: Any) -> bool:
     """krylith.scipy also passes SciPy's own names on."""
-    return skip or str(getattr(thing, "__module__", "")).startswith("scipy.")
+    return skip or thing is getattr(linalg, name, False)
 
 
 def setup(app: Any) -> None:

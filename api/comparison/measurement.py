@@ -14,6 +14,7 @@ from scipy.linalg import norm
 from krylith.core import registry
 from krylith.core.arrays import Array, as_scalars
 from krylith.core.errors import ConvergenceError, ConvergenceWarning, InputError, KrylithError
+from krylith.core.option import declared_options
 from krylith.core.options import ENVIRONMENT, Options
 from krylith.core.parsing import parse
 from krylith.ksp.base import KSP
@@ -64,7 +65,7 @@ def measure(A: Any, b: Array, solver: Any, rtol: float | None = None) -> dict[st
 def _call(A: Any, b: Array, function: Any, rtol: float | None) -> dict[str, Any]:
     """A function is judged by its true residual, whatever it says of itself."""
     A = matrix(A, "-mat elemental").to_scipy() if isinstance(A, Mapping) and "elements" in A else A
-    rtol, argument = KSP.rtol.default if rtol is None else rtol, b.copy()
+    rtol, argument = declared_options(KSP)["rtol"].default if rtol is None else rtol, b.copy()
     started = perf_counter()
     answer = function(A, argument)
     seconds = perf_counter() - started

@@ -59,7 +59,7 @@ def could_be(table: Table) -> bool:
     lines, width = table.values.shape
     if lines == width or not 3 <= width <= _ABAQUS_WIDTH:
         return False
-    fractional = _not_integers(table.values).any(axis=0)
+    fractional = np.asarray(_not_integers(table.values).any(axis=0))
     if width == _ABAQUS_WIDTH:
         return not fractional[:4].any()
     # A system has an entry in every row. Four integers may be Abaqus's, without their values.

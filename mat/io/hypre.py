@@ -69,7 +69,8 @@ def read(stream: IO[bytes]) -> Contents:
 
 def _ranks(first: bytes, text: Text) -> Iterator[tuple[list[int], Table]]:
     """Runs of entries, each with the ranges of its rank."""
-    ranges, line_number = [], text.line_number
+    ranges: list[int] = []
+    line_number = text.line_number
     for block in chain([first + b"\n"], text.blocks()):
         while block:
             _, values, lines, whole_lines, fault = scan(block, (), 3, False)
