@@ -35,6 +35,9 @@ class ILU(Factorization):
         None, "The index set as whole diagonals, each offset on both sides.", kind=tuple
     )
     pattern = Option(None, "The index set as the nonzeros of a matrix, numbered like A.")
+    lump_outside = Option(
+        True, "Whether -pc_modified also takes the entries of A that are outside the index set."
+    )
 
     def _index_set_choices(self) -> dict[str, bool]:
         """Each way to choose the index set, and whether the options take it."""
@@ -75,7 +78,7 @@ class ILU(Factorization):
         if self._index_set is None:
             return Factors.split(A), None
         inside, left_out = project(A, *self._index_set)
-        return Factors.split(inside), left_out
+        return Factors.split(inside), left_out if self.lump_outside else None
 
     def _attempt(self, start: Factors, rule: Rule) -> tuple[Factors | None, Rule]:
         return eliminate(start, rule, self.symmetric)

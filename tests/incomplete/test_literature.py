@@ -14,18 +14,37 @@ from krylith import gallery
 WEBER = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "weber_tables.py"))
 
 
-@pytest.mark.parametrize("table", ["iteration_rows", "condition_rows", "narrow_rows"])
-def test_webers_tables(table):
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        # Plain CG takes more steps there than the order, so rounding decides its count.
+        ("iteration_rows", {("alm100,2", 1), ("alm100,3", 1), ("alm100,4", 1)}),
+        ("bound_rows", set()),
+        ("narrow_rows", {("1,2,3,7,8", 1)}),
+    ],
+)
+def test_webers_tables(table, expected):
     rows = dict(WEBER[table]())
-    differing = {
-        name for name, cells in rows.items() for cell in cells for figure in cell if figure.differs
-    }
-    assert len(rows) >= 4
-    assert differing <= {"sm961"}
+    cells = [(name, k, cell) for name in rows for k, cell in enumerate(rows[name])]
+    assert len(rows) >= 6
+    assert {(name, k) for name, k, cell in cells if any(each.differs for each in cell)} == expected
+    assert all(
+        each.computed == each.published
+        for name, k, cell in cells
+        if name == "sm961" and k
+        for each in cell
+    )
 
 
-def textbook_count(A, solve):
-    r = np.random.default_rng(0).random(A.shape[0])
+def test_lumping_the_entries_outside_a_narrow_set_keeps_the_row_sums():
+    A, options = gallery.weber_toeplitz(), "-pc ilu -pc_diagonals 7,8 -pc_modified 1"
+    inside = A.multiply(np.isin(abs(np.subtract.outer(*[np.arange(144)] * 2)), [0, 7, 8]))
+    for more, matrix in ("", A), (" -pc_lump_outside false", inside):
+        M = krylith.preconditioner(A, options + more)
+        assert np.allclose((M.L @ M.U).sum(axis=1), matrix.sum(axis=1))
+
+
+def textbook_count(A, r, solve):
     p, rho, count = 0, 1, 0
     while np.linalg.norm(r) >= 1e-6:
         z = solve(r)
@@ -49,14 +68,13 @@ def dense_factorization(A, offsets, modified):
     return lambda r: lu_solve((F, np.arange(n)), r)
 
 
-def test_sm961_against_a_dense_reference():
-    A = gallery.weber_sm(31)
-    assert abs(WEBER["count"](A, "-pc none", 0).computed - textbook_count(A, lambda r: r)) <= 2
-    for extra in (0, 1, 3):
-        for modified in (0, 1):
-            solve = dense_factorization(A, [1, *range(31 - extra, 32)], modified)
-            figure = WEBER["count"](A, WEBER["factorization"](A, extra, modified), 0)
-            assert figure.computed == textbook_count(A, solve)
+@pytest.mark.parametrize("modified", [0, 1])
+@pytest.mark.parametrize("extra", [0, 1, 3])
+def test_sm961_against_a_dense_reference(extra, modified):
+    A, b = gallery.weber_sm(31), WEBER["right_hand_side"]("sm961")
+    solve = dense_factorization(A, [1, *range(31 - extra, 32)], modified)
+    figure = WEBER["count"]("sm961", WEBER["factorization"]("sm961", str(extra), modified), 0)
+    assert figure.computed == textbook_count(A, b, solve)
 
 
 @pytest.mark.parametrize(
