@@ -12,7 +12,6 @@ import numpy as np
 from krylith.core.arrays import INDEX, OFFSET
 from krylith.core.errors import InputError, TooLargeError
 from krylith.core.memory import require_memory
-from krylith.mat.canonical import MAX_INDEX
 
 # Block k has the rows and the columns from starts[k] to starts[k + 1] in these two lists.
 ctypedef struct Selection:
@@ -59,8 +58,8 @@ cdef int _gather(CSR A, Selection chosen, scalar* data) except -1 nogil:
 cdef CSR _blocks(CSR A, row_starts, rows, column_starts, columns, bint in_order):
     most = int(np.diff(A.indptr)[rows].sum(dtype=OFFSET))
     cure = "Select fewer rows: use fewer blocks or less overlap."
-    if most > MAX_INDEX:
-        raise TooLargeError(f"The submatrices would have over {MAX_INDEX:,} entries. {cure}")
+    if most > (limit := np.iinfo(INDEX).max):
+        raise TooLargeError(f"The submatrices would have over {limit:,} entries. {cure}")
     require_memory(most * (8 + A.dtype.itemsize), "The submatrices", cure)
     position, indptr = np.full(A.columns, -1, INDEX), np.zeros(rows.size + 1, INDEX)
     indices, data = np.empty(most, INDEX), np.empty(most, A.dtype)

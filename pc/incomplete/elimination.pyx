@@ -187,7 +187,7 @@ cdef int _run(
     factors, data, diagonal, PivotRule* rule, bint mirrored, bint diagonal_only
 ) except -1:
     cdef CSR A = factors.entries
-    reciprocals, row, upper_sums = np.zeros((3, A.rows), A.dtype)
+    row, (reciprocals, upper_sums) = np.zeros(A.rows, A.dtype), np.empty((2, A.rows), A.dtype)
     cdef bint is_complex = A.is_complex
     cdef void* values = scalar_data(data, is_complex)
     cdef Elimination state = Elimination(

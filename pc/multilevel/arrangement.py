@@ -6,7 +6,7 @@ import numpy as np
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import transpose
+from krylith.mat.kernels.permutation import column_counts, transpose
 from krylith.mat.kernels.product import galerkin
 from krylith.mat.kernels.selection import select
 from krylith.mat.ordering.assignment import pair_along_cycles
@@ -83,7 +83,7 @@ def _symmetric_scale(A: CSR, matching: Matching, diagonal: Array, is_in_place: b
 def line_counts(A: CSR, form: Form) -> tuple[Array, Array]:
     """The entries in each row and in each column."""
     in_rows = np.diff(A.indptr)
-    return in_rows, np.bincount(A.indices, minlength=A.rows) if form is Form.GENERAL else in_rows
+    return in_rows, column_counts(A) if form is Form.GENERAL and A.symmetry.pattern < 1 else in_rows
 
 
 def arrange(

@@ -18,11 +18,13 @@ _MOST_OPERATIONS = 1e12
 #: storing a complete factor takes the time of so many for each of its entries.
 _DENSE_SPEED, _ENTRY_COST = 30, 100
 #: The last resort: the paper's own rule of dropping on the short lines, and the rest in full.
-_SURE = {"cap": 0, "drop_rule": "bound", "schur_drop": 0, "drop": 0}
+_SURE = {"cap": 0, "kappa": 1e4, "drop_rule": "bound", "schur_drop": 0, "drop": 0}
 
 
 def first_attempt(asked: Settings, problem: Problem, given: Collection[str]) -> Settings:
-    settings = _changed(asked, given, cap=problem.arrangement.outlook.cap)
+    # Without a cap the T version forgets nothing, and costs as much as a complete factorization.
+    cap = problem.arrangement.outlook.cap or float(asked.schur == "t")
+    settings = _changed(asked, given, cap=cap)
     return replace(settings, definite=bool(settings.drop) and problem.may_be_definite)
 
 

@@ -4,7 +4,7 @@ from krylith.core.buffer cimport Buffer
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, magnitude, scalar
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, int_data, scalar_data, typed_data
+from krylith.core.vector cimport double_data, int_data, scalar_data
 from krylith.mat.csr cimport CSR
 from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, add_line, allocate, clear
 from krylith.mat.kernels.growing cimport append_room
@@ -37,7 +37,7 @@ cdef class _Output:
 
 
 cdef int _deferred_rows(
-    _Output out, Side U, Side L, const scalar* pivots, unsigned char* closed, bint hermitian
+    _Output out, Side U, Side L, const scalar* pivots, bint hermitian
 ) except -1 nogil:
     cdef const scalar* rows = <const scalar*>U.taken
     cdef Py_ssize_t base = U.kept.base, n = U.source.rows, begin = base
@@ -45,22 +45,26 @@ cdef int _deferred_rows(
     cdef double[WIDTH] floors = [0, 0, 0, 0, 0, 0, 0, 0]
     cdef Index* indices
     cdef scalar* values
+    for k in range(base):
+        U.shut(L, k)
     while begin < n:
         poll_signals()
         L.enter(begin)
         U.panel.begin = begin
-        U.form(L, pivots, closed, hermitian)
+        U.form(L, pivots, hermitian)
         count = U.harvest(floors)
         for k in range(begin, min(begin + WIDTH, n)):
             append_room(out.indices, out.values, used, count + 1)
             indices, values = <Index*>out.indices.data, <scalar*>out.values.data
-            closed[k], least = L is U, k if L is U else 0
+            least = k if L is U else 0
+            if L is U:
+                U.shut(L, k)
             for at in range(count):
                 indices[used] = U.taken_indices[at] - base
                 values[used] = rows[at * WIDTH + k - begin]
                 used += (values[used] != 0) & (U.taken_indices[at] >= least)
             out.starts[k - base + 1] = used
-        L.leave(closed, True)
+        L.leave(NULL, True)
         begin += WIDTH
     return 0
 
@@ -72,15 +76,13 @@ def deferred_rows(Side U not None, Side L not None, pivots, bint hermitian):
     """
     cdef CSR A = U.source
     deferred = A.rows - len(pivots)
-    flags = np.arange(A.rows) < len(pivots)
     cdef _Output out = _Output(deferred, A.dtype, A.nnz + U.kept.used)
-    cdef unsigned char* closed = <unsigned char*>typed_data(flags, np.bool_)
     cdef const void* diagonal = scalar_data(pivots, A.is_complex)
     with nogil:
         if A.is_complex:
-            _deferred_rows(out, U, L, <const cdouble*>diagonal, closed, hermitian)
+            _deferred_rows(out, U, L, <const cdouble*>diagonal, hermitian)
         else:
-            _deferred_rows(out, U, L, <const double*>diagonal, closed, hermitian)
+            _deferred_rows(out, U, L, <const double*>diagonal, hermitian)
     return out.finish(deferred)
 
 

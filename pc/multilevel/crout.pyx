@@ -246,7 +246,7 @@ cdef int _store_lines(Step* step, Corner* corner, Side side, scalar* rows) excep
 cdef Py_ssize_t _form(
     Step* step, Corner* corner, Side side, Side across, const scalar* pivots
 ) noexcept nogil:
-    cdef Py_ssize_t work = side.form(across, pivots, step.closed, step.rules.hermitian)
+    cdef Py_ssize_t work = side.form(across, pivots, step.rules.hermitian)
     memset(corner.block, 0, WIDTH * WIDTH * sizeof(scalar))
     memcpy(corner.block, side.panel.values, step.width * WIDTH * sizeof(scalar))
     _sum_growth(corner, side.kept.crossing, <scalar*>side.kept.crossings, side.kept.crossing_count)
@@ -274,6 +274,9 @@ cdef int _factor(
         all_closed = True
         for c in range(step.width):
             all_closed &= step.closed[step.begin + c]
+            if step.closed[step.begin + c]:
+                U.shut(L, step.begin + c)
+                L.shut(U, step.begin + c)
         U.leave(step.closed, all_closed)
         if two_sided:
             L.leave(step.closed, all_closed)

@@ -100,12 +100,12 @@ def factor(
     def number(rows: Array, columns: Array) -> None:
         U.number(rows, position := inverse_permutation(columns))
         if L is not U:
-            L.number(columns, position if rows is columns else inverse_permutation(rows))
+            L.number(columns, position.copy() if rows is columns else inverse_permutation(rows))
 
     number(rows, columns)
     candidates = n if must_eliminate else n - arrangement.dense
     rules, budget = _rules(settings, form, must_eliminate), int(min(settings.budget, sys.maxsize))
-    limits = (caps[0][rows], caps[1][columns]) if caps else (np.full(n, n, INDEX),) * 2
+    limits = (caps[0].take(rows), caps[1].take(columns)) if caps else (np.full(n, n, INDEX),) * 2
     pivots, eliminated, capped = eliminate(U, L, rules, limits, candidates, budget)
 
     order = position = np.arange(n, dtype=INDEX)

@@ -39,6 +39,7 @@ _SMALL = 200
 _CAP = 10.0
 #: or this many times the mean, if that is more.
 _MEAN_CAP = 8.5
+_HUB = 4.0
 #: Lower levels have fewer lines, so each may be longer by as much, and by this factor.
 _LOWER_CAP = 1.5
 #: A level that eliminates a smaller share of its rows has hardly shrunk.
@@ -170,7 +171,9 @@ def _first_heritage(A: CSR, form: Form, cap: float) -> list[_Heritage]:
     least, ones = _MEAN_CAP * A.nnz / max(A.rows, 1), np.ones(A.rows)
     if not cap:
         return [_Heritage(None, ones)] * 2
-    caps = (np.maximum(_CAP * counts, least) * cap for counts in line_counts(A, form))
+    # Under a tight cap, the long lines of hubs would take all the time.
+    most = np.inf if cap >= 0.2 else _HUB * least
+    caps = (np.clip(_CAP * counts, least, most) * cap for counts in line_counts(A, form))
     return [_Heritage(each, ones) for each in caps]
 
 

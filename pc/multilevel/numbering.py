@@ -7,6 +7,7 @@ import numpy as np
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.permutation import column_counts
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.condensed import Condensed
 from krylith.mat.ordering.envelope import rcm_order
@@ -25,8 +26,8 @@ _CHEAP, _EXPANDING = 1500, 1e6
 _UNCAPPED, _LINE = 1e5, 120
 #: So few entries are ordered by minimum degree sooner than the alternatives are weighed.
 _SMALL = 50_000
-#: The caps at which a line keeps about as many entries as its whole row of A has, and a third.
-_LEAN, _LEANEST = 0.1, 0.03
+#: The caps at which a line keeps about as many entries as its whole row of A has, and a sixth.
+_LEAN, _LEANEST = 0.1, 0.015
 
 
 class Outlook(NamedTuple):
@@ -82,6 +83,6 @@ def _banded(A: CSR, graph: Graph) -> Array:
 
 def _hubs_last(A: CSR) -> Array:
     """The given order, but for rows and columns well above the mean, which follow by their size."""
-    counts = np.diff(A.indptr) + np.bincount(A.indices, minlength=A.rows)
+    counts = np.diff(A.indptr) + column_counts(A)
     excess = np.frexp(counts * (0.5 * A.rows / A.nnz))[1]
     return np.argsort(np.maximum(excess, 0).astype(np.uint8), kind="stable").astype(INDEX)

@@ -36,7 +36,7 @@ cdef class Side:
     # Line k begins as row order[k] of the source, scaled, and renumbered by `position`.
     cdef CSR source
     cdef const Index* order
-    cdef const Index* position
+    cdef Index* position        # the order of the matrix for an index that is shut
     cdef const double* row_scale
     cdef const double* column_scale
 
@@ -48,10 +48,10 @@ cdef class Side:
     # Find the lines that cross a panel, and later move them on: see `Lines`.
     cdef void enter(self, Index begin) noexcept nogil
     cdef void leave(self, const unsigned char* closed, bint all_closed) noexcept nogil
-    # Compute the panel, but for its `closed` indices. Returns the updates that it took.
-    cdef Py_ssize_t form(
-        self, Side across, const void* pivots, const unsigned char* closed, bint hermitian
-    ) noexcept nogil
+    # Leave index k out of all later panels.
+    cdef void shut(self, Side across, Index k) noexcept nogil
+    # Compute the panel. Returns the updates that it took.
+    cdef Py_ssize_t form(self, Side across, const void* pivots, bint hermitian) noexcept nogil
     # Empty it. Take the rows in which a lane's square passes its floor, and return their number.
     cdef Py_ssize_t harvest(self, const double* floors) noexcept nogil
 

@@ -57,13 +57,7 @@ cdef inline Py_ssize_t _either(bint is_wanted, Py_ssize_t index, Py_ssize_t wast
     return waste + ((index - waste) & -<Py_ssize_t>is_wanted)
 
 
-cdef inline Py_ssize_t _if_open(
-    bint is_wanted, Py_ssize_t index, const unsigned char* closed, Py_ssize_t waste
-) noexcept nogil:
-    return _either(is_wanted & (closed[index] ^ 1), index, waste)
-
-
-cdef void _load(Side side, const scalar* values, const unsigned char* closed) noexcept nogil:
+cdef void _load(Side side, const scalar* values) noexcept nogil:
     cdef Panel panel = side.panel
     cdef const Index* starts = side.source.starts
     cdef const Index* columns = side.source.column_indices
@@ -89,10 +83,9 @@ cdef void _load(Side side, const scalar* values, const unsigned char* closed) no
             j = Four(columns[at.a], columns[at.b], columns[at.c], columns[at.d])
             a, b = values[at.a] * scale * scales[j.a], values[at.b] * scale * scales[j.b]
             c, d = values[at.c] * scale * scales[j.c], values[at.d] * scale * scales[j.d]
-            j.a = _if_open(True, position[j.a], closed, n)
-            j.b = _if_open(k < last, position[j.b], closed, n)
-            j.c = _if_open(k + 1 < last, position[j.c], closed, n)
-            j.d = _if_open(k + 2 < last, position[j.d], closed, n)
+            j.a, j.b = position[j.a], _either(k < last, position[j.b], n)
+            j.c = _either(k + 1 < last, position[j.c], n)
+            j.d = _either(k + 2 < last, position[j.d], n)
             slots = _slots(&panel, j)
             line[slots.a * WIDTH], line[slots.b * WIDTH] = a, b
             line[slots.c * WIDTH], line[slots.d * WIDTH] = c, d
@@ -220,9 +213,12 @@ cdef class Side:
         self.row_scale, self.column_scale = double_data(row_scale), double_data(column_scale)
 
     def number(self, order, position):
-        """Line k comes from row order[k], and column j has the index position[j]."""
+        """Line k comes from row order[k], and column j has the index position[j] until shut."""
         self.numbering = order, position
         self.order, self.position = int_data(order), int_data(position)
+
+    cdef void shut(self, Side across, Index k) noexcept nogil:
+        self.position[across.order[k]] = self.source.rows
 
     cdef void enter(self, Index begin) noexcept nogil:
         self.panel.begin = begin
@@ -235,13 +231,11 @@ cdef class Side:
         if self.dropped is not None:
             self.dropped.leave(closed, all_closed)
 
-    cdef Py_ssize_t form(
-        self, Side across, const void* pivots, const unsigned char* closed, bint hermitian
-    ) noexcept nogil:
+    cdef Py_ssize_t form(self, Side across, const void* pivots, bint hermitian) noexcept nogil:
         if self.source.is_complex:
-            _load(self, <const cdouble*>self.source.values, closed)
+            _load(self, <const cdouble*>self.source.values)
         else:
-            _load(self, <const double*>self.source.values, closed)
+            _load(self, <const double*>self.source.values)
         cdef Py_ssize_t work = _update(&self.panel, self.kept, across.kept, pivots, hermitian)
         if self.dropped is not None:
             # The T version leaves out only the products of two dropped entries.

@@ -15,7 +15,7 @@ from krylith.pc.multilevel.probes import shows_indefinite, trial_for
 from krylith.pc.multilevel.problem import Problem
 from krylith.pc.multilevel.settings import Form, NegativePivot, OverBudget, Settings
 
-_FIRST_DROP = 1e-3
+_FIRST_DROP, _TIGHT_KAPPA, _LOOSE_KAPPA = 1e-3, 10.0, 1e4
 #: Beside a tolerance above this, the noise of assembly is no asymmetry.
 _COARSE_DROP = 1e-6
 #: From this cap on, factors are better in the order of minimum degree than in a lean one.
@@ -36,7 +36,10 @@ class MultilevelILU(Forwarding):
         None, "Drop tolerance. By default 1e-3, tightened if too poor.", kind=float, minimum=0
     )
     kappa = Option(
-        1e4, "Defer a row that takes the estimate of an inverse factor's norm past this.", minimum=1
+        None,
+        "Defer a row that takes an inverse factor's estimated norm past this. By default 1e4.",
+        kind=float,
+        minimum=1,
     )
     cap = Option(
         None,
@@ -69,20 +72,22 @@ class MultilevelILU(Forwarding):
         if self.ordering != "auto":
             ordering = self.options.instantiate("ordering", self.ordering)
         self._numbering = Numbering(ordering)
-        self._given = set(self.given) - {"drop", "cap"}
-        self._given |= {name for name in ("drop", "cap") if getattr(self, name) is not None}
+        chosen = {name for name in ("drop", "cap", "kappa") if getattr(self, name) is not None}
+        self._given = chosen | (self.given & {"drop_rule", "schur_drop"})
+        # These variants are about the deferred rows, and with a loose kappa there are hardly any.
+        defers = (self.schur, self.coupling, self.drop_rule) != ("s", "factors", "estimate")
         asked = Settings(
             drop=_FIRST_DROP if self.drop is None else self.drop,
             cap=self.cap or 0,
             schur_drop=self.schur_drop,
-            kappa=self.kappa,
+            kappa=self.kappa or (_TIGHT_KAPPA if defers else _LOOSE_KAPPA),
             schur=self.schur,
             drop_rule=self.drop_rule,
             coupling=self.coupling,
         )
         # Only under a method that reports a slow solve is it safe to begin with too little.
-        may_be_lean = self._is_watched and asked.drop >= _FIRST_DROP and self.cap is None
-        numbering = Numbering(ordering, may_be_lean)
+        may_be_lean = self._is_watched and asked.drop >= _FIRST_DROP and chosen <= {"drop"}
+        numbering = Numbering(ordering, may_be_lean and not defers)
         problem = Problem.of(A.to_csr(), numbering, is_lenient=asked.drop >= _COARSE_DROP)
         self._notes: list[str] = []
         self._begin(A.to_csr(), problem, first_attempt(asked, problem, self._given))

@@ -1,6 +1,12 @@
+from libc.stdint cimport uint16_t
+
 from krylith.core.block cimport Block
 from krylith.core.indices cimport Index
 
+
+ctypedef fused index:
+    uint16_t
+    int
 
 # The groups of one segment. A shape is the length of a slice, or minus that of a single row.
 ctypedef struct Groups:

@@ -8,10 +8,6 @@ from krylith.core.simd cimport prefetch, vectorized
 from krylith.pc.triangular.sweeps cimport ADJOINT, PLAIN, stored
 
 
-ctypedef fused index:
-    uint16_t
-    int
-
 cdef enum:
     AHEAD = 128     # entries to prefetch
 

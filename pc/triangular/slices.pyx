@@ -16,7 +16,7 @@ from krylith.core.scalars cimport cdouble, conjugate, real_part, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, int_data, long_data, scalar_data, typed_data
 from krylith.mat.csr cimport CSR
-from krylith.pc.triangular.groups cimport Groups, solve_groups
+from krylith.pc.triangular.groups cimport Groups, index, solve_groups
 from krylith.pc.triangular.sweeps cimport (
     ADJOINT,
     PLAIN,
@@ -25,6 +25,7 @@ from krylith.pc.triangular.sweeps cimport (
     all_finite,
     as_one_column,
     row_at,
+    stored,
 )
 
 import numpy as np
@@ -36,6 +37,17 @@ _SINGLE = np.float32, np.complex64
 cdef enum:
     # Longer rows overlap well enough on their own.
     LONGEST_SLICED = 63
+    # A factor that comes without pivots is one with much fill, and is solved with too few times
+    # to repay the sorting of rows that are longer than this in the mean.
+    LONGEST_SORTED = 12
+
+# Rows to be stored together, and the counts of groups, rows and entries before them.
+ctypedef struct Group:
+    const Index* rows
+    Py_ssize_t count
+    const Index* columns
+    Py_ssize_t base
+    Offset* at
 
 
 cdef double _divide(
@@ -113,49 +125,60 @@ cdef void _solve(Slices self, Py_ssize_t segment, Block Z, int form) noexcept no
     solve_groups(&groups, Z, form)
 
 
-cdef inline void _put_value(Slices self, Py_ssize_t at, scalar value) noexcept nogil:
-    if not self.single:
-        (<scalar*>self.value)[at] = value
-    elif scalar is double:
-        (<float*>self.value)[at] = value
+cdef inline void _put(stored* values, Py_ssize_t at, scalar value) noexcept nogil:
+    if scalar is double:
+        values[at] = value
     else:
-        (<float*>self.value)[2 * at], (<float*>self.value)[2 * at + 1] = value.real, value.imag
+        values[2 * at], values[2 * at + 1] = value.real, value.imag
 
 
 cdef void _write_group(
-    Slices self, CSR A, const Index* rows, int count, Py_ssize_t base, Offset* at, scalar zero
+    Slices self, Group* group, const scalar* given, index* columns, stored* values
 ) noexcept nogil:
     """Append rows whose last is the longest. Padding is a zero in the row's own column."""
-    cdef const scalar* given = <const scalar*>A.values
     cdef const scalar* reciprocals = <const scalar*>self.reciprocal
-    cdef Py_ssize_t length = self.end[rows[count - 1]] - self.begin[rows[count - 1]]
-    cdef Py_ssize_t lane, i, j, k, own, first, place, _
-    cdef scalar value
-    cdef Py_ssize_t step = -1 if self.backward else 1
+    cdef const Index* numbers = group.columns
+    cdef Offset* at = group.at
+    cdef Py_ssize_t count = group.count, base = group.base, last = group.rows[count - 1]
+    cdef Py_ssize_t lane, i, k, begin, end, place, _
+    cdef Py_ssize_t length = self.end[last] - self.begin[last]
+    cdef scalar scale, zero = 0
     for lane in range(count):
-        i, place = rows[lane], at[2] + lane
-        own = self.end[i] - self.begin[i]
-        first = self.end[i] - 1 if self.backward else self.begin[i]
-        self._put(self.row, at[1] + lane, i - base)
-        for k in range(own):
-            j = A.column_indices[first + step * k]
-            value = given[first + step * k]
-            _put_value(self, place, value * reciprocals[min(i, j)] if reciprocals else value)
-            self._put(self.column, place, j - base)
-            place += count
-        for _ in range(own, length):
-            _put_value(self, place, zero)
-            self._put(self.column, place, i - base)
-            place += count
+        i, place = group.rows[lane], at[2] + lane
+        begin, end = self.begin[i], self.end[i]
+        (<index*>self.row)[at[1] + lane] = i - base
+        if self.backward:
+            scale = reciprocals[i] if reciprocals else 1
+            for k in range(end - 1, begin - 1, -1):
+                _put(values, place, given[k] * scale)
+                columns[place], place = numbers[k] - base, place + count
+        else:
+            for k in range(begin, end):
+                _put(values, place, given[k] * reciprocals[numbers[k]])
+                columns[place], place = numbers[k] - base, place + count
+        for _ in range(end - begin, length):
+            _put(values, place, zero)
+            columns[place], place = i - base, place + count
     self.shape[at[0]] = length if count == 4 else -length
     at[0], at[1], at[2] = at[0] + 1, at[1] + count, at[2] + count * length
+
+
+cdef inline void _write(Slices self, Group* group, const scalar* given) noexcept nogil:
+    if self.narrow and self.single:
+        _write_group(self, group, given, <uint16_t*>self.column, <float*>self.value)
+    elif self.narrow:
+        _write_group(self, group, given, <uint16_t*>self.column, <double*>self.value)
+    elif self.single:
+        _write_group(self, group, given, <Index*>self.column, <float*>self.value)
+    else:
+        _write_group(self, group, given, <Index*>self.column, <double*>self.value)
 
 
 @cython.final
 cdef class Slices(Sweep):
     """`starts` has, for each segment, the groups, rows and entries that come before it.
 
-    Without `reciprocals` the entries are stored as they are, and it offers only `substitute`.
+    Without `reciprocals`, an upper triangle is stored as it is, and offers only `substitute`.
     """
 
     name = "rows"
@@ -194,7 +217,7 @@ cdef class Slices(Sweep):
         self.values = np.empty(room, _SINGLE[A.is_complex] if single else A.dtype)
         self._point_at_arrays()
 
-        scratch = np.empty(5 * window + LONGEST_SLICED + 3, INDEX)
+        scratch = np.empty(5 * window + LONGEST_SLICED + 4, INDEX)
         cdef Index* work = int_data(scratch)
         with nogil:
             for segment in range(self.strands[self.strand_count]):
@@ -213,56 +236,52 @@ cdef class Slices(Sweep):
         self.shape, self.row = int_data(self.shapes), typed_data(self.rows, self.rows.dtype)
         self.column = typed_data(self.columns, self.columns.dtype)
 
-    cdef inline void _put(self, void* indices, Py_ssize_t at, Py_ssize_t number) noexcept nogil:
-        if self.narrow:
-            (<uint16_t*>indices)[at] = number
-        else:
-            (<Index*>indices)[at] = number
-
     cdef void _pack(self, CSR A, Py_ssize_t segment, Index* work, Py_ssize_t window) noexcept nogil:
         cdef Py_ssize_t first = self.bounds[segment], size = self.bounds[segment + 1] - first
         cdef Py_ssize_t lowest = A.rows - first - size if self.backward else first
-        cdef Py_ssize_t step, i, k, count = 0, taken = 0
-        cdef size_t j
-        cdef int deepest, members
-        # Both keys are indexed by row.
+        cdef Py_ssize_t step, i, k, count = 0, taken = 0, entries = 0
+        cdef const Index* columns = A.column_indices
+        cdef Index deepest
+        # Both keys are indexed by row. The depth after the last is that of all earlier segments.
         cdef Index* depth = work - lowest
-        cdef Index* length = work + window - lowest
-        cdef Index* order = work + 2 * window
-        cdef Index* by_length = work + 3 * window
-        cdef Index* rows
+        cdef Index* length = work + window + 1 - lowest
+        cdef Index* order = work + 2 * window + 1
+        cdef Index* by_length = order + window
         for step in range(size):
-            i, deepest = row_at(first + step, A.rows, self.backward), -1
-            for k in range(self.begin[i], self.end[i]):
-                j = A.column_indices[k] - lowest
-                if j < <size_t>size:
-                    deepest = max(deepest, work[j])
-            depth[i] = deepest + 1
-            length[i] = min(self.end[i] - self.begin[i], LONGEST_SLICED + 1)
+            i = row_at(first + step, A.rows, self.backward)
+            length[i], depth[i] = min(self.end[i] - self.begin[i], LONGEST_SLICED + 1), step
+            entries += length[i]
             if length[i]:
-                order[count] = i
-                count += 1
-        _sort(length, order, by_length, count, work + 4 * window)
-        _sort(depth, by_length, order, count, work + 4 * window)
+                order[count], count = i, count + 1
+        if self.reciprocal or entries < LONGEST_SORTED * count:
+            work[size] = -1
+            for step in range(size):
+                i, deepest = row_at(first + step, A.rows, self.backward), -1
+                for k in range(self.begin[i], self.end[i]):
+                    deepest = max(deepest, work[min(<size_t>(columns[k] - lowest), <size_t>size)])
+                depth[i] = deepest + 1
+            _sort(length, order, by_length, count, by_length + window)
+            _sort(depth, by_length, order, count, by_length + window)
 
         cdef Offset* at = self.start + 3 * (segment + 1)
+        cdef Group group = Group(order, 1, columns, self.base[segment], at)
         memcpy(at, at - 3, 3 * sizeof(Offset))
         while taken < count:
-            rows, members = order + taken, 1
+            group.rows, group.count = order, 1
             if (
                 taken + 4 <= count
-                and depth[rows[0]] == depth[rows[3]]
-                and length[rows[3]] <= LONGEST_SLICED
+                and depth[order[0]] == depth[order[3]]
+                and length[order[3]] <= LONGEST_SLICED
                 # The padding may add a quarter.
-                and 11 * length[rows[3]]
-                <= 5 * (length[rows[0]] + length[rows[1]] + length[rows[2]])
+                and 11 * length[order[3]]
+                <= 5 * (length[order[0]] + length[order[1]] + length[order[2]])
             ):
-                members = 4
+                group.count = 4
             if A.is_complex:
-                _write_group[cdouble](self, A, rows, members, self.base[segment], at, 0)
+                _write(self, &group, <const cdouble*>A.values)
             else:
-                _write_group[double](self, A, rows, members, self.base[segment], at, 0)
-            taken += members
+                _write(self, &group, <const double*>A.values)
+            taken, order = taken + group.count, order + group.count
 
     cdef double visit(self, Segment segment, Vec r, Vec z, double scale) noexcept nogil:
         cdef Py_ssize_t count = segment.end - segment.begin, item = 16 if z.is_complex else 8
