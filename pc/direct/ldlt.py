@@ -20,6 +20,14 @@ from krylith.pc.direct.symmetric import SymmetricSolver
 DELAY_BUDGET = 1.5
 #: And this many more, which take less time than a second attempt would.
 FREE_OPERATIONS = 2e8
+#: A 1 x 1 pivot can serve one zero on the diagonal. With this share of zeros, many need a pair.
+MOSTLY_PAIRS = 2 / 3
+#: Up to this many entries, delays cost less than a matching.
+SMALL = 50_000
+
+
+def _zero_share(A: CSR) -> float:
+    return 1 - np.count_nonzero(A.diagonal()) / A.rows
 
 
 class LDLT(SymmetricSolver):
@@ -79,11 +87,14 @@ class LDLT(SymmetricSolver):
         )
         if not self._takes(A):
             raise self._asymmetric(A, f"-{self.prefix}pc lu")
+        pairs_at_once = False
         if not self._knows_pattern(A):
             self._scale, self._is_paired = None, False
-            self._analyse(A, A)
+            pairs_at_once = A.nnz > SMALL and _zero_share(A) > MOSTLY_PAIRS
+            if not pairs_at_once:
+                self._analyse(A, A)
         try:
-            factors = self._by_quick_scale(A) or self._by_matching(A)
+            factors = self._by_matching(A, True) if pairs_at_once else self._escalate(A)
         except ZeroPivot as failure:
             raise self._singular(failure.row) from None
         self._weigh(self._weakest)
@@ -91,17 +102,22 @@ class LDLT(SymmetricSolver):
         self._may_grow = not definite or symmetry.hermitian_defect > EXACT_SYMMETRY
         return factors
 
-    def _by_quick_scale(self, A: CSR) -> Factors | None:
-        """None if delays pile up, or if a better scale might give better pivots."""
-        scale, self._piled_up = self._quick_scale(A), False
+    def _escalate(self, A: CSR) -> Factors:
+        """Call in a matching if delays pile up, or if its scale might give better pivots."""
+        scale = self._quick_scale(A)
         try:
             factors = self._eliminate(A, scale)
         except ZeroPivot:
-            if self._doubtful:
-                return None
-            raise
-        self._piled_up = factors is None
-        return factors if factors and self._weakest > self._doubtful else None
+            if not self._doubtful:
+                raise
+            return self._by_matching(A, False)
+        if factors is None:
+            # No scaling cures the delays from zeros on the diagonal, unless they are few.
+            return self._by_matching(A, not self._is_paired and _zero_share(A) > 0.1)
+        if self._weakest > self._doubtful:
+            return factors
+        del factors  # so that their memory serves again
+        return self._by_matching(A, False)
 
     def _quick_scale(self, A: CSR) -> Array:
         if self._scale is None:
@@ -115,13 +131,10 @@ class LDLT(SymmetricSolver):
         self._scale = scale_by_sweeps(A, np.ones(A.rows) if self._scale is None else self._scale)
         return self._scale
 
-    def _by_matching(self, A: CSR) -> Factors:
+    def _by_matching(self, A: CSR, needs_pairs: bool) -> Factors:
         matching = maximum_product_matching(A)
         self._scale = scale = np.sqrt(matching.row_scale) * np.sqrt(matching.column_scale)
-        # No scaling cures the delays from zeros on the diagonal, unless they are few.
-        zeros = A.rows - np.count_nonzero(A.diagonal())
-        hopeless = self._piled_up and not self._is_paired and zeros > A.rows / 10
-        if hopeless or (factors := self._eliminate(A, scale)) is None:
+        if needs_pairs or (factors := self._eliminate(A, scale)) is None:
             self._analyse(A, self._paired(A, matching.rows, scale))
             self._is_paired, factors = True, self._eliminate(A, scale, bounded=False)
         assert factors

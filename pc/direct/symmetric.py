@@ -59,9 +59,12 @@ class SymmetricSolver(DirectSolver):
         """Whether one triangle stands for A."""
         raise NotImplementedError
 
+    def _finding(self, weight: float = 1) -> str:
+        return f"symmetric order by {self.ordering} at {weight}"
+
     def _predict(self, pattern: CSR, weight: float = 1) -> tuple[Graph, Prediction]:
         """The order, which a forecast may have found already."""
-        if foreseen := pattern.findings.pop(("symmetric order", self.ordering, weight), None):
+        if foreseen := pattern.findings.pop(self._finding(weight), None):
             return foreseen
         graph = graph_of(pattern)
         return graph, choose_order(pattern, graph, self.ordering, self.options, weight)
@@ -72,7 +75,7 @@ class SymmetricSolver(DirectSolver):
         matrix = A.to_csr()
         if not self._takes(matrix):
             return None
-        foreseen = matrix.findings["symmetric order", self.ordering, 1] = self._predict(matrix)
+        foreseen = matrix.findings[self._finding()] = self._predict(matrix)
         return forecast_of(matrix, foreseen[1], 1 + self._pivoting)
 
     def _analyse(self, A: CSR, cover: CSR) -> None:

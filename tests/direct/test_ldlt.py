@@ -107,3 +107,16 @@ def test_under_minres_it_is_positive_with_two_eigenvalues(dtype):
     assert np.allclose(M @ A @ M @ A, np.eye(30))
     assert pc.inertia.negative == (np.linalg.eigvalsh(A) < 0).sum()
     assert np.allclose((pc.det_sign, pc.logdet), np.linalg.slogdet(A))
+
+
+def test_a_large_hollow_matrix_is_ordered_once_and_in_pairs(monkeypatch):
+    from krylith.pc.direct import symmetric
+
+    orderings, original = [], symmetric.choose_order
+    monkeypatch.setattr(symmetric, "choose_order", lambda *a: orderings.append(1) or original(*a))
+    grid = gallery.poisson2d(75)
+    A = sparse.block_array([[None, grid], [grid, None]], format="csr")
+    M, b = krylith.preconditioner(A, "-pc ldlt"), right_hand_side(A)
+    assert len(orderings) == 1
+    assert pairs_and_delays(M)[0] == 75**2
+    assert relative_residual(A, b, M @ b) < 1e-13
