@@ -55,6 +55,25 @@ def spellings(group: str, component: str, option: str) -> dict[str, Mapping[str 
     return found
 
 
+class _SpeltOptions:
+    """A component's options with their spellings, found by any of them."""
+
+    def __init__(self, group: str, component: str, cls: type) -> None:
+        declared = declared_options(cls).items()
+        self._options = [(name, each, spellings(group, component, name)) for name, each in declared]
+        self._places: dict[str, list[int]] = {}
+        for place, (_, _, names) in enumerate(self._options):
+            for name in names:
+                self._places.setdefault(name, []).append(place)
+
+    def among(self, names: set[str]) -> list[tuple[str, Option, Any]]:
+        places = {place for name in names for place in self._places.get(name, ())}
+        return [self._options[place] for place in sorted(places)]
+
+
+_spelt_options = cache(_SpeltOptions)
+
+
 class Options:
     """The options under one prefix.
 
@@ -129,7 +148,7 @@ class Options:
     def find(self, names: Iterable[str]) -> tuple[str, Entry] | None:
         """The entry given last under any of these unprefixed names; all count as used."""
         latest = None
-        for name in names:
+        for name in names if self.entries else ():
             for prefix in self.prefixes:
                 entry = self.entries.get(prefix + name)
                 if entry:
@@ -145,7 +164,7 @@ class Options:
 
     def general(self, name: str) -> Any:
         """The value of an option in GENERAL, which may also be given without the prefix."""
-        found = Options(self.entries, (*self.prefixes, "")).find([name])
+        found = self.entries and Options(self.entries, (*self.prefixes, "")).find([name])
         return _value(GENERAL[name], found[1]) if found else GENERAL[name].default
 
     def chosen(self, group: str) -> str | None:
@@ -164,13 +183,20 @@ class Options:
         """The configured component that the user chose, else a parent's default, else this."""
         return self.instantiate(group, self.chosen(group) or self.defaults.get(group, default))
 
+    def _names(self) -> set[str]:
+        """The unprefixed names of all that was given under our prefix, defaults included."""
+        names = set(self.defaults)
+        for prefix in self.prefixes:
+            names.update(key[len(prefix) :] for key in self.entries if key.startswith(prefix))
+        return names
+
     def instantiate(self, group: str, name: str) -> Any:
         """The component of this name, configured from these options."""
         name = registry.canonical_name(group, name)
         component = registry.load(group, name)()
         given = set()
-        for option_name, option in declared_options(type(component)).items():
-            names = spellings(group, name, option_name)
+        spelt = _spelt_options(group, name, type(component))
+        for option_name, option, names in spelt.among(self._names()):
             if found := self.find(names):
                 setattr(component, option_name, _value(option, found[1], names[found[0]], name))
                 given.add(option_name)

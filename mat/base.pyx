@@ -1,5 +1,7 @@
 """The base class of matrix formats."""
 
+from cpython.object cimport PyObject
+
 from krylith.core.block cimport as_block, get_column, set_column
 from krylith.core.vector cimport Vectors, as_array, as_vec, part_of
 
@@ -105,11 +107,11 @@ cdef class Mat(Component):
 
         return absolute_product(self.to_csr(), x, transposed) if self.has_entries else None
 
-    def row_sizes(self):
+    def row_sizes(self, anew=False):
         """The 1-norm of each row, which the caller must not change; None without the entries."""
         if self.entries is not None and self.entries is not self:
-            return self.entries.row_sizes()
-        if self._row_sizes is None:
+            return self.entries.row_sizes(anew)
+        if anew or self._row_sizes is None:
             self._row_sizes = self.absolute_product()
         return self._row_sizes
 
@@ -218,6 +220,14 @@ cdef class Mat(Component):
     cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:
         cdef Vec x, y
         cdef Py_ssize_t k
+        cdef PyObject* entries = NULL
+        with gil:
+            if self.entries is not None and self.entries is not self:
+                held = <Mat?>self.entries
+                entries = <PyObject*>held
+        if entries:
+            # One pass over the compressed rows beats several over any other format.
+            return (<Mat>entries).c_multiply_block(X, Y, transposed)
         with gil:
             if self._block_workspace is None:
                 self._block_workspace = Vectors(2, max(self.rows, self.columns), self.is_complex)

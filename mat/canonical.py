@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array, as_scalars, not_finite, scalar_type
+from krylith.core.arrays import INDEX, Array, as_scalars, not_finite, scalar_type
 from krylith.core.errors import InputError, InputTypeError, TooLargeError, UnsupportedError
 from krylith.core.memory import require_memory
 from krylith.mat.base import Mat
-from krylith.mat.checks import all_finite, inspect_indices
+from krylith.mat.checks import all_finite, ascends_from_zero, inspect_indices
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import transpose
 from krylith.mat.symmetry import SINGLE_ROUNDING
@@ -77,7 +77,8 @@ def require_still_finite(A: Any) -> None:
 
 
 def _require_finite(matrix: CSR, name: str) -> None:
-    if not all_finite(matrix.data):
+    # Every solve needs the sizes of the rows, and they are finite only if the entries are.
+    if not (all_finite(matrix.row_sizes(anew=True)) or all_finite(matrix.data)):
         at = int(np.argmin(np.isfinite(matrix.data)))
         row = int(np.searchsorted(matrix.indptr, at, side="right")) - 1
         raise not_finite(name, (row, int(matrix.indices[at])), matrix.data[at])
@@ -132,6 +133,8 @@ def _checked_indptr(source: Any, lines: int, name: str) -> Array:
     stored = min(len(source.indices), len(source.data))
     if indptr.shape != (lines + 1,):
         raise _corrupt(name, f"indptr has {indptr.size} entries where {lines + 1} are needed")
+    if indptr.dtype == INDEX and ascends_from_zero(indptr, stored):
+        return indptr
     _require_within(indptr, stored + 1, "indptr", name)
     if indptr[0] != 0:
         raise _corrupt(name, f"indptr begins with {indptr[0]}, not 0")

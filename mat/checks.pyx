@@ -26,6 +26,16 @@ def inspect_indices(indptr, indices, Py_ssize_t width):
     return not outside, not descents
 
 
+def ascends_from_zero(indptr, Py_ssize_t most):
+    """Whether these row starts begin with 0, never decrease, and end within `most`."""
+    cdef const int* starts = int_data(indptr)
+    cdef Py_ssize_t i, count = len(indptr)
+    cdef int descents = 0
+    for i in range(1, count):
+        descents |= starts[i] < starts[i - 1]
+    return not descents and starts[0] == 0 and starts[count - 1] <= most
+
+
 def all_finite(data):
     cdef Vec vector = as_vec(data)
     cdef const unsigned long long* bits = <const unsigned long long*>vector.data

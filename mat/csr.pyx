@@ -1,8 +1,12 @@
 """Compressed sparse rows, and their transpose: compressed columns."""
 
+from libc.string cimport memcmp
+
+from krylith.core.block cimport Block
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport vectorized
 from krylith.core.vector cimport Vec, int_data, scalar_data
+from krylith.mat.block_rows cimport multiply_block
 from krylith.mat.rowwise cimport Kernel, Rows, clear, multiply_rows
 from krylith.mat.sparse_rows cimport SparseRows, plain_rows, real_rows, scatter_rows
 
@@ -37,6 +41,10 @@ cdef int _multiply(CSR A, Vec x, Vec y, const void* b, cdouble* dot) noexcept no
     return 0
 
 
+cdef inline bint _equal(const Index* a, const Index* b, Py_ssize_t count) noexcept nogil:
+    return a == b or count == 0 or memcmp(a, b, count * sizeof(Index)) == 0
+
+
 cdef class CSR(Mat):
     """Compressed sparse rows."""
 
@@ -64,8 +72,11 @@ cdef class CSR(Mat):
     def adopt(self, source):
         from krylith.mat.canonical import canonical
 
-        other = canonical(source)
-        self._hold(other.indptr, other.indices, other.data, other.shape)
+        cdef CSR other = canonical(source)
+        self.set_layout(other.shape, other.is_complex)
+        self.indptr, self.indices, self.data = other.indptr, other.indices, other.data
+        self.starts, self.column_indices = other.starts, other.column_indices
+        self.values, self._findings = other.values, other._findings
         self._symmetry, self._equals_transpose = other._symmetry, other._equals_transpose
         self.rounding, self._row_sizes = other.rounding, other._row_sizes
         return self
@@ -130,8 +141,8 @@ cdef class CSR(Mat):
     def same_pattern(self, CSR other not None):
         return (
             self.shape == other.shape
-            and np.array_equal(self.indptr, other.indptr)
-            and np.array_equal(self.indices, other.indices)
+            and _equal(self.starts, other.starts, self.rows + 1)
+            and _equal(self.column_indices, other.column_indices, self.starts[self.rows])
         )
 
     cdef int c_multiply(self, Vec x, Vec y) except -1 nogil:
@@ -142,6 +153,11 @@ cdef class CSR(Mat):
 
     cdef int c_residual(self, Vec b, Vec x, Vec r) except -1 nogil:
         return _multiply(self, x, r, b.data, NULL)
+
+    cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:
+        if self.starts:
+            multiply_block(_storage(self), X, Y, transposed)
+        return 0
 
     cdef int c_multiply_transpose(self, Vec x, Vec y) except -1 nogil:
         if not self.starts:

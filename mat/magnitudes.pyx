@@ -20,6 +20,18 @@ ctypedef struct Job:
     double* y
 
 
+cdef inline double _sum_of_magnitudes(const scalar* values, Py_ssize_t length) noexcept nogil:
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t k
+    for k in range(0, length - 3, 4):
+        prefetch(values + k + 256)
+        a, b = a + magnitude(values[k]), b + magnitude(values[k + 1])
+        c, d = c + magnitude(values[k + 2]), d + magnitude(values[k + 3])
+    for k in range(length & ~3, length):
+        a += magnitude(values[k])
+    return (a + b) + (c + d)
+
+
 cdef inline void _gather(
     const Job* job, const scalar* values, Py_ssize_t first, Py_ssize_t last
 ) noexcept nogil:
@@ -32,8 +44,7 @@ cdef inline void _gather(
             for k in range(job.starts[i], job.starts[i + 1]):
                 total += magnitude(values[k]) * job.x[job.columns[k]]
         else:
-            for k in range(job.starts[i], job.starts[i + 1]):
-                total += magnitude(values[k])
+            total = _sum_of_magnitudes(values + job.starts[i], job.starts[i + 1] - job.starts[i])
         job.y[i] = total
 
 

@@ -38,8 +38,8 @@ cdef class StandIn(Mat):
     def absolute_product(self, x=None, transposed=False):
         return self.original.absolute_product(x, transposed != self.transposed)
 
-    def row_sizes(self):
-        return Mat.row_sizes(self) if self.transposed else self.original.row_sizes()
+    def row_sizes(self, anew=False):
+        return Mat.row_sizes(self, anew) if self.transposed else self.original.row_sizes(anew)
 
     def null_basis(self):
         if not self.transposed:

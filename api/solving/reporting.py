@@ -16,6 +16,8 @@ from krylith.pc.base import Inverse
 
 def finish_setup(options: Options, *roots: Component, shared: bool = False) -> None:
     """Print the help if it was asked for, and report the options that nothing read."""
+    if not options.entries:
+        return
     components = [component for root in roots for component in tree.walk(root)]
     options.general("log_view")
     report_ineffective(options, components)

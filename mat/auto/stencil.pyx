@@ -1,5 +1,6 @@
 """Runs of rows that repeat one stencil, as constant coefficients on a grid give."""
 
+from krylith.core.block cimport Block, flattened
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport (
     Lanes,
@@ -11,9 +12,9 @@ from krylith.core.simd cimport (
     swap_pairs,
     vectorized,
 )
-from krylith.core.vector cimport int_data, scalar_data
+from krylith.core.vector cimport Vec, int_data, scalar_data
 from krylith.mat.csr cimport CSR
-from krylith.mat.rowwise cimport Kernel, Rowwise, last_at_most
+from krylith.mat.rowwise cimport Kernel, Rows, Rowwise, last_at_most, multiply_rows
 
 import numpy as np
 
@@ -27,6 +28,8 @@ ctypedef struct Runs:
     const int* offsets
     const double* values
     Py_ssize_t count
+    # The real vectors that are interleaved in x and y.
+    Py_ssize_t width
 
 
 cdef inline bint _repeats(CSR A, Py_ssize_t i) noexcept nogil:
@@ -71,7 +74,8 @@ def run_heads(CSR A not None, Py_ssize_t shortest):
 
 
 cdef inline void _real_run(
-    const int* offsets, const double* values, int length, const double* x, double* y, Py_ssize_t n
+    const int* offsets, const double* values, int length, const double* x, double* y, Py_ssize_t n,
+    Py_ssize_t width,
 ) noexcept nogil:
     cdef Lanes a, b, c, d, value
     cdef const double* u
@@ -81,7 +85,7 @@ cdef inline void _real_run(
         a = b = c = d = spread(0)
         u = x
         for k in range(length):
-            value, u = spread(values[k]), x + i + offsets[k]
+            value, u = spread(values[k]), x + i + offsets[k] * width
             a, b = a + value * load(u), b + value * load(u + 4)
             c, d = c + value * load(u + 8), d + value * load(u + 12)
         # The last offset is the one that leads into memory not yet read.
@@ -98,13 +102,13 @@ cdef inline void _real_run(
         # The last four rows may overlap those before.
         i, a = min(i, n - 4), spread(0)
         for k in range(length):
-            a += spread(values[k]) * load(x + i + offsets[k])
+            a += spread(values[k]) * load(x + i + offsets[k] * width)
         store(y + i, a)
         i += 4
     while i < n:
         total = 0
         for k in range(length):
-            total += values[k] * x[i + offsets[k]]
+            total += values[k] * x[i + offsets[k] * width]
         y[i] = total
         i += 1
 
@@ -136,7 +140,10 @@ cdef void _runs(
     while i < last:
         k, n = A.starts[run], min(last, A.heads[run + 1]) - i
         if scalar is double:
-            _real_run(A.offsets + k, values + k, A.starts[run + 1] - k, x + i, y + i, n)
+            _real_run(
+                A.offsets + k, values + k, A.starts[run + 1] - k, x + i * A.width, y + i * A.width,
+                n * A.width, A.width,
+            )
         else:
             _complex_run(A.offsets + k, values + k, A.starts[run + 1] - k, x + i, y + i, n)
         i, run = i + n, run + 1
@@ -183,8 +190,19 @@ cdef class Stencil(Rowwise):
         self.storage.heads, self.storage.count = int_data(self.heads), len(firsts)
         self.storage.starts, self.storage.offsets = int_data(starts), int_data(offsets)
         self.storage.values = <double*>scalar_data(rows.data, self.is_complex)
+        self.storage.width = 1
         cdef Kernel product = Kernel(_rows[double], _rows[cdouble])
         self.use(&self.storage, 8, product, Kernel(_transposed[double], _transposed[cdouble]))
+
+    cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:
+        cdef Runs storage = self.storage
+        cdef Rows product = self.product
+        cdef Vec y = flattened(Y)
+        if transposed or self.is_complex or not self.rows:
+            return Rowwise.c_multiply_block(self, X, Y, transposed)
+        storage.width, product.storage, y.size = X.width, &storage, Y.size
+        multiply_rows(&product, flattened(X), y, NULL, NULL)
+        return 0
 
     def expanded(self):
         """The entries, built again from the runs. The products do not need `entries`."""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from krylith.core import registry
+from krylith.core.arrays import Array
 from krylith.core.errors import PluginError
 from krylith.core.options import Options
 from krylith.mat.base import Mat
@@ -42,6 +43,8 @@ TYPICAL = {
 }
 #: Multigrid's set-up on a matrix that is not symmetric, over that on one that is.
 _BOTH_SIDES = 1.7
+#: Below so many entries, a look for cells costs a good part of a factorization.
+_MANY = 200_000
 
 
 def size(A: Mat) -> float:
@@ -84,12 +87,12 @@ def may_take_cholesky(A: CSR) -> bool:
     return A.symmetry.is_nearly_hermitian and bool((A.diagonal().real > 0).all())
 
 
-def iterative(A: CSR, options: Options) -> Iterator[Candidate]:
+def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
     """Those that can be set up, as far as the diagonal and the method tell."""
     traits, diagonal, given = Traits(A), A.diagonal(), _data_given(options)
     # An empty row is an isolated node, which no family minds.
     zeros = np.count_nonzero((diagonal == 0) & (A.row_sizes() != 0)) if not diagonal.all() else 0
-    definite = any(may_be_positive_definite(A, sign) for sign in (1, -1))
+    definite = A.is_hermitian and (positive or may_be_positive_definite(A, -1))
     if "pc_gradient" in given:
         yield typical(A, "ams", "cg" if definite else "fgmres", 20 if definite else 100, 0.9)
     elif "pc_interpolations" in given:
@@ -100,10 +103,30 @@ def iterative(A: CSR, options: Options) -> Iterator[Candidate]:
         return
     elif not zeros:
         yield from _for_general(A, traits, options)
-    elif A.rows / 100 < zeros < A.rows / 2 and A.symmetry.pattern > 0.9:
-        yield typical(A, "fieldsplit", "fgmres", 35, 0.7)
+    if not definite and _has_two_fields(A, diagonal, zeros):
+        yield typical(A, "fieldsplit", "fgmres", 35 if traits.skew < 0.2 else 100, 0.8)
     yield typical(A, "multilevel_ilu", None, 30, 0.8)
     yield typical(A, "multilevel_ilu", None, 30, 0.5, 4, pc_drop=1e-5, pc_cap=4)
+
+
+def _has_two_fields(A: CSR, diagonal: Array, zeros: int) -> bool:
+    """A minority of constraints, whose diagonal is zero or, if A is symmetric, of another sign."""
+    if not zeros and A.symmetry.is_hermitian:
+        negative = int(np.count_nonzero(diagonal.real < 0))
+        zeros = min(negative, A.rows - negative)
+    return A.rows / 100 < zeros < 0.45 * A.rows and A.symmetry.pattern > 0.9
+
+
+def _cell_size(A: CSR) -> int | None:
+    """The unknowns in a cell of a reservoir model: the first of them, and no other, diffuses."""
+    from krylith.pc.block.point_block import block_size_for
+
+    def diffuses(place: int) -> bool:
+        indicator = 1.0 * (np.arange(A.rows) % size == place)
+        return bool(np.mean(abs(A @ indicator) < 0.1 * A.absolute_product(indicator)) > 0.5)
+
+    size = block_size_for(A, None, Options({}))
+    return size if size > 1 and diffuses(0) and not diffuses(1) else None
 
 
 def _data_given(options: Options) -> set[str]:
@@ -155,11 +178,13 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
     steps = 70 if drifts else max(100, 3 * _undamped_diameter(A, traits))
     yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.4)
     if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
-        yield typical(A, "amg", "fgmres", 13, 0.85, _BOTH_SIDES)
+        yield typical(A, "amg", "fgmres", 12, 0.85)
     else:
         yield typical(A, "amg", "fgmres", 22, 0.7 if benign else 0.4, _BOTH_SIDES)
     if "pc_block_size" in _data_given(options):
-        yield typical(A, "cpr", "fgmres", 20, 0.8)
+        yield typical(A, "cpr", "fgmres", 15, 0.85)
+    elif not benign and A.nnz > _MANY and A.symmetry.pattern > 0.6 and (cell := _cell_size(A)):
+        yield typical(A, "cpr", "fgmres", 15, 0.85, pc_block_size=cell)
 
 
 def positive_for_indefinite(A: CSR) -> Iterator[Candidate]:

@@ -45,7 +45,7 @@ class Ranking:
             self._pool += families.across_processes(A, options)
         elif A.has_entries and A.rows:
             entries = A.to_csr()
-            definite = families.may_take_cholesky(entries)
+            definite = self._definite = families.may_take_cholesky(entries)
             if demands.positive and not definite and entries.is_hermitian:
                 self._pool += families.positive_for_indefinite(entries)
             elif definite or not demands.symmetric:
@@ -58,7 +58,7 @@ class Ranking:
     def _add_iterative(self) -> None:
         if not self._complete:
             self._complete = True
-            self._pool += families.iterative(self.A.to_csr(), self._options)
+            self._pool += families.iterative(self.A.to_csr(), self._options, self._definite)
             self._pool += families.plugins(self.A, self._options)
 
     def _narrow(self) -> None:
