@@ -229,10 +229,12 @@ cdef class Mat(Component):
             # One pass over the compressed rows beats several over any other format.
             return (<Mat>entries).c_multiply_block(X, Y, transposed)
         with gil:
-            if self._block_workspace is None:
-                self._block_workspace = Vectors(2, max(self.rows, self.columns), self.is_complex)
-            x = part_of((<Vectors?>self._block_workspace).at(0), 0, X.size)
-            y = part_of((<Vectors?>self._block_workspace).at(1), 0, Y.size)
+            # Taken while in use, since solvers on other threads may share this matrix.
+            work, self._block_workspace = self._block_workspace, None
+            if work is None:
+                work = Vectors(2, max(self.rows, self.columns), self.is_complex)
+            x = part_of((<Vectors?>work).at(0), 0, X.size)
+            y = part_of((<Vectors?>work).at(1), 0, Y.size)
         for k in range(X.width):
             get_column(X, k, x)
             if transposed:
@@ -240,6 +242,8 @@ cdef class Mat(Component):
             else:
                 self.c_multiply(x, y)
             set_column(Y, k, y)
+        with gil:
+            self._block_workspace = work
         return 0
 
     cdef void _mat_slot_0(self) noexcept:

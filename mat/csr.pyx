@@ -10,7 +10,6 @@ from krylith.mat.block_rows cimport multiply_block
 from krylith.mat.rowwise cimport Kernel, Rows, clear, multiply_rows
 from krylith.mat.sparse_rows cimport SparseRows, plain_rows, real_rows, scatter_rows
 
-import numpy as np
 from scipy.sparse import csr_array
 
 from krylith.core.arrays import read_only

@@ -1,5 +1,7 @@
 """What a solve returns."""
 
+import weakref
+from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -67,8 +69,8 @@ class Result:
     def backward_error(self) -> float | None:
         """The least relative change to the entries of A and b that makes x exact.
 
-        It is computed on first use, from the values that A has then; across ranks, all must
-        ask. It is None for an operator, which has no entries.
+        Ask before you overwrite the values of A; across ranks, all must ask. It is None for an
+        operator, which has no entries.
         """
         if self.columns:
             errors = [column.backward_error for column in self.columns]
@@ -78,19 +80,37 @@ class Result:
         A = StandIn(system.A, self.x.dtype.kind == "c", transposed=system.trans != "N")
         x, b = (self.x.conj(), system.b.conj()) if system.trans == "H" else (self.x, system.b)
         with Working(None):
-            return backward_error(A, x, b)
+            error = backward_error(A, x, b)
+        vars(self).pop("_system", None)
+        return error
 
     def __getstate__(self) -> dict[str, Any]:
         # The matrix stays behind, so what needs it is worked out now.
-        state = vars(self).copy()
-        if (system := state.pop("_system", None)) and system.A.space.reducer.ranks == 1:
-            state["backward_error"] = self.backward_error
-        return state
+        _let_go(self)
+        return {name: value for name, value in vars(self).items() if name != "_system"}
 
     def _repr_html_(self) -> str:
         from krylith.display.notebook import result_html
 
         return result_html(self)
+
+
+#: The latest results. One that outlives its place here is being stored, and gives up its matrix.
+_recent: deque[weakref.ref[Result]] = deque()
+_MOST_RECENT = 4
+
+
+def _let_go(result: Result) -> None:
+    for each in result.columns or (result,):
+        if (system := vars(each).get("_system")) and system.A.space.reducer.ranks == 1:
+            vars(each)["backward_error"] = each.backward_error
+
+
+def remembered(result: Result) -> Result:
+    _recent.append(weakref.ref(result))
+    if len(_recent) > _MOST_RECENT and (stored := _recent.popleft()()):
+        _let_go(stored)
+    return result
 
 
 def result_of(

@@ -36,7 +36,7 @@ from krylith.solving.exclusive import Exclusive
 from krylith.solving.formats import Matrices
 from krylith.solving.newton import require_newton_call
 from krylith.solving.reporting import fill_of, finish_setup
-from krylith.solving.result import Result, System, result_of
+from krylith.solving.result import Result, System, remembered, result_of
 from krylith.solving.transport import pack, unpack
 
 
@@ -183,7 +183,7 @@ class Solver:
 
     def _result(self, system: System, x: Array, outcomes: list[Outcome], seconds: float) -> Result:
         shared = {"setup_seconds": self._setup_seconds, "options": self._contest.current.text}
-        return result_of(system, x, outcomes, seconds, shared)
+        return remembered(result_of(system, x, outcomes, seconds, shared))
 
     def update(self, A: Any, f: Any = None, *, P: Any = None) -> None:
         """Take a matrix of the same size with new values, and with it a new P, if any.

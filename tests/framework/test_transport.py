@@ -1,5 +1,6 @@
 import multiprocessing
 import pickle
+import weakref
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -61,3 +62,13 @@ def test_a_result_travels_with_its_backward_error():
 def test_a_part_says_what_to_send_in_its_place(build):
     with pytest.raises(krylith.InputError, match="Send a Solver"):
         pickle.dumps(build(krylith.gallery.poisson2d(3)))
+
+
+def test_stored_results_do_not_keep_their_matrices():
+    results, matrices = [], []
+    for scale in range(1, 21):
+        matrix = krylith.matrix(scale * A)
+        matrices.append(weakref.ref(matrix))
+        results.append(krylith.solve(matrix, np.ones(144), "-pc lu"))
+    assert sum(each() is not None for each in matrices) <= 4
+    assert all(result.backward_error < 1e-14 for result in results)

@@ -1,6 +1,8 @@
 """Imports run one way, and each compiled module has its stub."""
 
+import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -23,3 +25,40 @@ def test_each_compiled_module_has_a_stub():
     modules = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.pyx")]
     assert modules
     assert [path.name for path in modules if not path.with_suffix(".pyi").exists()] == []
+
+
+#: The folders of pc/ that hold shared parts, and no preconditioner's own.
+SHARED_PARTS = {"composition", "triangular"}
+#: The choice looks at a matrix with the eyes of these families.
+DECLARED = {("auto", "direct"), ("auto", "block")}
+
+
+def test_no_family_of_preconditioners_imports_another():
+    families = {path.parent.name for path in ROOT.glob("pc/*/__init__.py")}
+    found = {
+        (family, other)
+        for family in families
+        for path in (ROOT / "pc" / family).rglob("*.p*")
+        if path.suffix != ".pyc"
+        for other in re.findall(r"(?:from|c?import) krylith\.pc\.(\w+)", path.read_text("utf-8"))
+        if other in families - SHARED_PARTS - {family}
+    }
+    assert found == DECLARED
+
+
+def test_the_modules_of_api_import_each_other_without_a_cycle():
+    def name(path):
+        return ".".join(["krylith", *path.relative_to(ROOT / "api").with_suffix("").parts])
+
+    def imported(node):
+        if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test):
+            return set()
+        if isinstance(node, ast.ImportFrom):
+            return {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+        return set().union(*map(imported, ast.iter_child_nodes(node)))
+
+    paths = (ROOT / "api").rglob("*.py")
+    graph = {name(path): imported(ast.parse(path.read_text("utf-8"))) for path in paths}
+    graph = {module.removesuffix(".__init__"): imports for module, imports in graph.items()}
+    assert "krylith.solving.contest" in graph["krylith.solving.solver"]
+    TopologicalSorter({key: imports - {key} for key, imports in graph.items()}).prepare()
