@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse, stats
-from scipy.linalg import blas
 
 import krylith
 from krylith import gallery
-from krylith.pc.auto.families import size
-from krylith.pc.direct import analysis
+from krylith.pc.auto.families import from_widths, size
 
 ONE_THREAD = {"threads": 1}
 
@@ -63,17 +61,20 @@ def counts(pc: str, matrices: list[Any], unit: float, **options: Any) -> str:
 def main() -> None:
     definite = [*map(roughened, (gallery.poisson2d(300), gallery.poisson3d(45), trilinear(30)))]
     general = [*map(roughened, (gallery.convection2d(300), gallery.convection3d(35)))]
-    products, orderings = [], []
+    products = []
     for A in map(fresh, definite):
         x, y = np.ones(A.rows), np.empty(A.rows)
         products.append(seconds(partial(A.multiply, x, y)) / (A.nnz + A.rows))
-        work = 50 * A.rows + 7 * A.nnz
-        orderings.append(seconds(partial(analysis.predict, A)) / work)
     unit = stats.gmean(products)
-    panel = np.ones((600, 64), order="F")
-    dense = seconds(partial(blas.dgemm, 1, panel, panel, trans_b=True)) / (2 * 600**2 * 64)
+    # A factorization in the plane is mostly scattered work, and one in space mostly dense.
+    works, times = [], []
+    for A in (definite[0], roughened(gallery.poisson3d(40))):
+        build = partial(krylith.preconditioner, A, {"pc": "cholesky"} | ONE_THREAD)
+        works.append(from_widths(fresh(A), factors=1)[0].setup[1:])
+        times.append(seconds(build) / unit)
+    scattered, dense = np.linalg.solve(works, times)
     print(f"# A streamed entry takes {1e9 * unit:.2f} ns.")
-    print(f"SCATTERED, DENSE = {stats.gmean(orderings) / unit:.2g}, {dense / unit:.2g}")
+    print(f"SCATTERED, DENSE = {scattered:.2g}, {dense:.2g}")
     for pc in ("jacobi", "icc", "amg"):
         print(counts(pc, definite, unit))
     for pc in ("ilu", "multilevel_ilu"):

@@ -13,7 +13,7 @@ from krylith.mat.sparse_rows cimport SparseRows, plain_rows, real_rows, scatter_
 from scipy.sparse import csr_array
 
 from krylith.core.arrays import read_only
-from krylith.mat.symmetry import ROUNDING
+from krylith.mat.symmetry import NOISE, ROUNDING
 
 
 cdef void _rows(
@@ -52,6 +52,7 @@ cdef class CSR(Mat):
     rounding = ROUNDING
     _findings = None
     _symmetry = None
+    _is_asymmetric = False
     _equals_transpose = None
 
     @staticmethod
@@ -107,13 +108,20 @@ cdef class CSR(Mat):
         return self._equals_transpose
 
     @property
-    def is_hermitian(self):
-        if self._symmetry is None:
+    def near_symmetry(self):
+        """`symmetry` if it is symmetric or Hermitian but for noise; else None, which is quick."""
+        if self._symmetry is None and not self._is_asymmetric:
             from krylith.mat.structure import measure_symmetry
 
-            # Most matrices that are not Hermitian show it in their first rows.
-            self._symmetry = measure_symmetry(self, self.rounding)
-        return self._symmetry is not None and self._symmetry.is_hermitian
+            # Most other matrices show it in their first rows.
+            self._symmetry = measure_symmetry(self, max(self.rounding, NOISE))
+            self._is_asymmetric = self._symmetry is None
+        found = self._symmetry
+        return found if found and (found.is_nearly_hermitian or found.is_nearly_symmetric) else None
+
+    @property
+    def is_hermitian(self):
+        return self.near_symmetry is not None and self._symmetry.is_hermitian
 
     @property
     def findings(self):

@@ -18,7 +18,7 @@ ctypedef struct Defects:
     double hermitian
     Py_ssize_t mirrored
     Py_ssize_t alone
-    # The Hermitian defect above which the measuring stops.
+    # The defect above which the measuring stops.
     double limit
     const double* row_sizes
     Py_ssize_t worst[2]
@@ -78,7 +78,7 @@ cdef void _symmetry(CSR A, const scalar* values, int* cursor, Defects* defects) 
     cdef Py_ssize_t i, j, k, at, end
     cdef scalar zero = 0
     for i in range(A.rows):
-        if defects.hermitian > defects.limit:
+        if min(defects.hermitian, defects.symmetric) > defects.limit:
             return
         prefetch(values + A.starts[i] + 256)
         for k in range(cursor[i], A.starts[i + 1]):
@@ -137,7 +137,7 @@ def equals_transpose(CSR A not None):
 
 
 def measure_symmetry(CSR A not None, double limit=INFINITY):
-    """The Symmetry of A, or None as soon as its Hermitian defect passes the limit."""
+    """The Symmetry of A, or None as soon as both its defects pass the limit."""
     if A.rows != A.columns:
         return Symmetry(np.inf, np.inf, 0.0)
     if not A.is_complex and A.equals_transpose:
@@ -151,7 +151,7 @@ def measure_symmetry(CSR A not None, double limit=INFINITY):
             _symmetry(A, <const cdouble*>A.values, cursor, &defects)
         else:
             _symmetry(A, <const double*>A.values, cursor, &defects)
-    if defects.hermitian > limit:
+    if min(defects.hermitian, defects.symmetric) > limit:
         return None
     cdef double off_diagonal = defects.mirrored + defects.alone
     pattern = defects.mirrored / off_diagonal if defects.alone else 1.0

@@ -71,20 +71,31 @@ def typical(
 def direct(A: CSR, definite: bool) -> Candidate:
     """The factorizations that the symmetry allows, each with the next as its understudy."""
     least = Forecast(Work(scattered=50 * A.rows + 7 * A.nnz), Work(A.nnz), A.nnz, True)
-    symmetry = A.symmetry
     candidate = Candidate("lu", least, "fgmres", basis=LOWER_BOUND)
-    if symmetry.is_nearly_hermitian or symmetry.is_nearly_symmetric:
+    if A.near_symmetry:
         candidate = replace(candidate, pc="ldlt", understudy=candidate)
     if definite:
-        ksp = "cg" if symmetry.is_hermitian else "fgmres"
+        ksp = "cg" if A.is_hermitian else "fgmres"
         candidate = replace(candidate, pc="cholesky", ksp=ksp, understudy=candidate)
     return candidate
 
 
+def from_widths(A: CSR, factors: int) -> tuple[Forecast, Work]:
+    """A factorization's forecast without an ordering, and the part of it that is the ordering."""
+    from krylith.pc.direct.analysis import estimate
+
+    (entries, operations, ordering), parts = estimate(A), 1 + A.is_complex
+    scattered = ordering + (2 * A.nnz + 2 * factors * entries) * parts
+    setup = Work(scattered=scattered, dense=factors * parts**2 * operations)
+    forecast = Forecast(setup, Work(2 * entries * parts), factors * entries, True)
+    return forecast, Work(scattered=ordering)
+
+
 def may_take_cholesky(A: CSR) -> bool:
-    if A.symmetry.is_hermitian:
+    if A.is_hermitian:
         return may_be_positive_definite(A)
-    return A.symmetry.is_nearly_hermitian and bool((A.diagonal().real > 0).all())
+    symmetry = A.near_symmetry
+    return bool(symmetry and symmetry.is_nearly_hermitian and (A.diagonal().real > 0).all())
 
 
 def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
@@ -103,7 +114,7 @@ def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
         return
     elif not zeros:
         yield from _for_general(A, traits, options)
-    if not definite and _has_two_fields(A, diagonal, zeros):
+    if not definite and traits.mirrored > 0.9 and _has_two_fields(A, diagonal, int(zeros)):
         yield typical(A, "fieldsplit", "fgmres", 35 if traits.skew < 0.2 else 100, 0.8)
     yield typical(A, "multilevel_ilu", None, 30, 0.8)
     yield typical(A, "multilevel_ilu", None, 30, 0.5, 4, pc_drop=1e-5, pc_cap=4)
@@ -111,10 +122,10 @@ def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
 
 def _has_two_fields(A: CSR, diagonal: Array, zeros: int) -> bool:
     """A minority of constraints, whose diagonal is zero or, if A is symmetric, of another sign."""
-    if not zeros and A.symmetry.is_hermitian:
+    if not zeros and A.is_hermitian:
         negative = int(np.count_nonzero(diagonal.real < 0))
         zeros = min(negative, A.rows - negative)
-    return A.rows / 100 < zeros < 0.45 * A.rows and A.symmetry.pattern > 0.9
+    return A.rows / 100 < zeros < 0.45 * A.rows
 
 
 def _cell_size(A: CSR) -> int | None:
@@ -122,11 +133,11 @@ def _cell_size(A: CSR) -> int | None:
     from krylith.pc.block.point_block import block_size_for
 
     def diffuses(place: int) -> bool:
-        indicator = 1.0 * (np.arange(A.rows) % size == place)
+        indicator = 1.0 * (np.arange(A.rows) % cell == place)
         return bool(np.mean(abs(A @ indicator) < 0.1 * A.absolute_product(indicator)) > 0.5)
 
-    size = block_size_for(A, None, Options({}))
-    return size if size > 1 and diffuses(0) and not diffuses(1) else None
+    cell = block_size_for(A, None, Options({}))
+    return cell if cell > 1 and diffuses(0) and not diffuses(1) else None
 
 
 def _data_given(options: Options) -> set[str]:
@@ -166,7 +177,7 @@ def _for_definite(A: CSR, traits: Traits, has_modes: bool) -> Iterator[Candidate
 
 
 def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate]:
-    if A.symmetry.is_hermitian or A.symmetry.is_symmetric:
+    if (symmetry := A.near_symmetry) and (symmetry.is_hermitian or symmetry.is_symmetric):
         # Indefinite, as for waves: what little a simple preconditioner does is not enough.
         if traits.worst_ratio < 0.8:
             yield _jacobi(A, traits, "bicgstab", 1)
@@ -183,7 +194,7 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
         yield typical(A, "amg", "fgmres", 22, 0.7 if benign else 0.4, _BOTH_SIDES)
     if "pc_block_size" in _data_given(options):
         yield typical(A, "cpr", "fgmres", 15, 0.85)
-    elif not benign and A.nnz > _MANY and A.symmetry.pattern > 0.6 and (cell := _cell_size(A)):
+    elif not benign and A.nnz > _MANY and traits.mirrored > 0.6 and (cell := _cell_size(A)):
         yield typical(A, "cpr", "fgmres", 15, 0.85, pc_block_size=cell)
 
 

@@ -6,6 +6,7 @@ class Traits:
     balanced: float
     stray: float
     skew: float
+    mirrored: float
     worst_ratio: float
     bandwidth: int
     def __init__(self, A: CSR) -> None: ...

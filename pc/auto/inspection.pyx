@@ -27,12 +27,14 @@ cdef class Traits:
         The mean share of the entries off the diagonal that have its sign, by weight.
     skew : float
         The mean share, by weight, by which they differ from their mirror images.
+    mirrored : float
+        The share of the entries whose mirror image is stored.
     worst_ratio : float
         The largest sum of the other entries over the diagonal.
     bandwidth : int
     """
 
-    cdef readonly double dominant, diffusive, balanced, stray, skew, worst_ratio
+    cdef readonly double dominant, diffusive, balanced, stray, skew, mirrored, worst_ratio
     cdef readonly Py_ssize_t bandwidth
 
     def __init__(self, CSR A not None):
@@ -43,20 +45,21 @@ cdef class Traits:
                 _sample(self, A, <const double*>A.values)
 
 
-cdef double _skew(CSR A, const scalar* values, Py_ssize_t i) noexcept nogil:
-    cdef Py_ssize_t j, k, at
+cdef void _mirror(Traits traits, CSR A, const scalar* values, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j, k, at, count = min(A.starts[i + 1] - A.starts[i], <Py_ssize_t>MIRRORED)
     cdef double gaps = 0, sizes = 0
     cdef scalar mirror
-    for k in range(A.starts[i], min(A.starts[i + 1], A.starts[i] + MIRRORED)):
+    for k in range(A.starts[i], A.starts[i] + count):
         j, mirror = A.column_indices[k], 0
         at = A.starts[j]
         at += last_at_most(A.column_indices + at, A.starts[j + 1] - at, i)
         if at < A.starts[j + 1] and A.column_indices[at] == i:
             mirror = conjugate(values[at])
+            traits.mirrored += 1.0 / count
         if j != i:
             gaps += magnitude(values[k] - mirror)
             sizes += magnitude(values[k]) + magnitude(mirror)
-    return gaps / sizes if sizes else 0
+    traits.skew += gaps / sizes if sizes else 0
 
 
 cdef void _sample(Traits traits, CSR A, const scalar* values) noexcept nogil:
@@ -78,7 +81,7 @@ cdef void _sample(Traits traits, CSR A, const scalar* values) noexcept nogil:
         traits.dominant += rest <= 1.05 * diagonal
         traits.diffusive += (positive if sign > 0 else negative) <= 0.1 * rest
         traits.stray += (positive if sign > 0 else negative) / rest if rest else 0
-        traits.skew += _skew(A, values, i)
+        _mirror(traits, A, values, i)
         traits.balanced += fabs(sign + positive - negative) <= 0.05 * diagonal
         if rest > traits.worst_ratio * diagonal:
             traits.worst_ratio = rest / diagonal
@@ -87,3 +90,4 @@ cdef void _sample(Traits traits, CSR A, const scalar* values) noexcept nogil:
     traits.balanced /= count
     traits.stray /= count
     traits.skew /= count
+    traits.mirrored /= count

@@ -10,7 +10,6 @@ from krylith.mat.base import Mat
 from krylith.pc.auto import families
 from krylith.pc.auto.candidate import Candidate, product_cost
 from krylith.pc.auto.families import LOWER_BOUND
-from krylith.pc.cost import Forecast, Work
 
 _ESTIMATE, _ANALYSIS = "the widths of the graph", "its ordering"
 #: Up to this order a factorization takes no time, whatever it fills.
@@ -161,15 +160,9 @@ class Ranking:
         return False
 
     def _estimate(self, candidate: Candidate) -> None:
-        from krylith.pc.direct.analysis import estimate
-
-        A = self.A.to_csr()
-        entries, operations, analysis = estimate(A)
-        factors, parts = 1 + (candidate.pc == "lu"), 1 + A.is_complex
-        scattered = analysis + (2 * A.nnz + 2 * factors * entries) * parts
-        setup = Work(scattered=scattered, dense=factors * parts**2 * operations)
-        candidate.forecast = Forecast(setup, Work(2 * entries * parts), factors * entries, True)
-        candidate.basis, self._ordering_cost = _ESTIMATE, Work(scattered=analysis).cost
+        factors = 1 + (candidate.pc == "lu")
+        candidate.forecast, ordering = families.from_widths(self.A.to_csr(), factors)
+        candidate.basis, self._ordering_cost = _ESTIMATE, ordering.cost
 
     def _analyse(self, candidate: Candidate) -> None:
         options = self._options.nested("", candidate.options)

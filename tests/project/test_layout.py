@@ -54,10 +54,12 @@ def test_the_modules_of_api_import_each_other_without_a_cycle():
         if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test):
             return set()
         if isinstance(node, ast.ImportFrom):
-            return {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+            members = {f"{node.module}.{each.name}" for each in node.names}
+            return members if members <= modules else {node.module}
         return set().union(*map(imported, ast.iter_child_nodes(node)))
 
-    paths = (ROOT / "api").rglob("*.py")
+    paths = list((ROOT / "api").rglob("*.py"))
+    modules = set(map(name, paths))
     graph = {name(path): imported(ast.parse(path.read_text("utf-8"))) for path in paths}
     graph = {module.removesuffix(".__init__"): imports for module, imports in graph.items()}
     assert "krylith.solving.contest" in graph["krylith.solving.solver"]
