@@ -10,6 +10,7 @@ from krylith.mat.ordering.quotient cimport LONG, Node, add_columns, note_covered
 
 cdef enum:
     AHEAD = 4
+    RAREST = 16
     HEAVIEST = 8            # of two neighbours that may be joined without a look at other degrees
 
 
@@ -90,5 +91,10 @@ cdef inline void _peel_down_to(Quotient* q, Index most) noexcept nogil:
 
 
 cdef void peel(Quotient* q) noexcept nogil:
-    _peel_down_to(q, 1)
-    _peel_down_to(q, 2)
+    cdef Index v, count = 0
+    for v in range(q.free):
+        count += q.nodes[v].length <= 2
+    # A mesh has only a few such corners, and minimum degree spreads more evenly if it takes them.
+    if count >= q.free // RAREST:
+        _peel_down_to(q, 1)
+        _peel_down_to(q, 2)
