@@ -24,8 +24,8 @@ cdef enum:
     STENCIL = 7             # neighbours: fewer may mean a grid whose diagonals are its best cuts
 
 # The operations that must be at stake, for each edge to be looked at: for a piece to be
-# divided, and for a minimum cut in a band around its separator.
-cdef double DIVISION_COST = 8, BAND_COST = 3000
+# divided, for a second sweep, and for a minimum cut in a band around its separator.
+cdef double DIVISION_COST = 8, SWEEP_COST = 100, BAND_COST = 3000
 
 # Sweeps are cheap, and find the diagonal cuts of grids that coarsening misses; coarsening is
 # better on irregular graphs. Both are tried until one wins clearly.
@@ -63,6 +63,9 @@ cdef class _Dissector:
             splitter.by_levels()
             return LEVELS
         improved = splitter.by_sweeps()
+        cdef double stake = self.weight * (<double>s.weight[SEPARATOR]) ** 3
+        if not improved and stake > SWEEP_COST * self.degree * splitter.regions.n:
+            splitter.sweep_back()
         if method == UNDECIDED:
             if s.size and not improved and self.degree < STENCIL:
                 return SWEEPS

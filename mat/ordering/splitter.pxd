@@ -17,6 +17,7 @@ cdef class Splitter:
     cdef unsigned char* kept
     cdef Index* band
     cdef unsigned seed
+    cdef Index root                     # of the last sweep
     cdef list arrays
 
     cdef void* _allocate(self, Py_ssize_t size) except NULL
@@ -30,6 +31,8 @@ cdef class Splitter:
     # whether local moves did much for its front.
     cdef int by_sweeps(self) except -1 nogil
     cdef int by_levels(self) except -1 nogil
+    # After `by_sweeps`, change to a sweep from the other end if that is better.
+    cdef int sweep_back(self) except -1 nogil
     # Change to the lightest separator within `depth` steps.
     cdef int thin_out(self, int depth) except -1 nogil
     # Remember the division, and go back to it.

@@ -175,13 +175,24 @@ cdef class Splitter:
 
     cdef int by_sweeps(self) except -1 nogil:
         cdef Separator* s = &self.separator
-        cdef Index root = _far_vertex(s, self.regions)
-        if root < 0:
-            return 0
-        sweep(s, self.regions, root)
+        self.root = _far_vertex(s, self.regions)
+        if self.root < 0:
+            return False
+        sweep(s, self.regions, self.root)
         cdef double swept = cost_of(s.weight)
         refine(s)
         return cost_of(s.weight) < 0.95 * swept
+
+    cdef int sweep_back(self) except -1 nogil:
+        cdef Separator* s = &self.separator
+        cdef double forward = cost_of(s.weight)
+        self.keep()
+        _fill(self.regions, 1)
+        sweep(s, self.regions, s.queue[reach(s, self.regions, self.root, 0) - 1])
+        refine(s)
+        if forward <= cost_of(s.weight):
+            self.restore()
+        return 0
 
     cdef int by_levels(self) except -1 nogil:
         cdef Region* regions = self.regions
