@@ -20,7 +20,11 @@ import numpy as np
 
 cdef enum:
     TRIALS = 4
-    TRIAL_SHARE = 32        # trials are compared on a level with one in so many of the vertices
+    # Trials are compared on a level with one in so many of the piece's vertices, and on a
+    # finer one if the piece is large: one in so many of the graph.
+    TRIAL_SHARE = 32
+    FINE_TRIAL_SHARE = 8
+    LARGE = 24
 
 
 cdef void _gather(const Region* fine, const Index* coarse, Region* g) noexcept nogil:
@@ -196,11 +200,12 @@ cdef class Splitter:
 
     cdef int by_levels(self) except -1 nogil:
         cdef Region* regions = self.regions
-        cdef int depth, top = 0, middle = 0
+        cdef int depth, share, top = 0, middle = 0
         while top < self.hierarchy.depth and regions[top].n > COARSEST:
             _gather(regions + top, self.hierarchy.levels[top].coarse, regions + top + 1)
             top += 1
-        while middle < top and regions[middle].n > regions.n // TRIAL_SHARE:
+        share = FINE_TRIAL_SHARE if regions.n > self.hierarchy.levels.n // LARGE else TRIAL_SHARE
+        while middle < top and regions[middle].n > regions.n // share:
             middle += 1
         cdef Index root = _far_vertex(&self.separator, regions + top)
         if root >= 0:
