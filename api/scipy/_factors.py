@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -102,31 +102,30 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     is solved, with a LinAlgWarning. So is a system whose solution keeps a large backward
     error. `use_umfpack` has no effect.
     """
-    options = _ordering(permc_spec)
-    if not options and (x := solve_if_small(A, b)) is not None:
-        return x
-    entries = canonical(A)
+    entries, options = canonical(A), _ordering(permc_spec)
     require_square(entries)
-    is_sparse = sparse.issparse(b) and b.shape[1:] not in ((), (1,))
-    sides = _sparse_sides(b, entries.rows) if is_sparse else _dense_sides(b, entries.rows)
+    if not isinstance(b, np.ndarray) and sparse.issparse(b) and b.shape[1:] not in ((), (1,)):
+        sides = _sparse_sides(b, entries.rows)
+        strips = _by_strips(_solver_for(entries, options), sides, entries.dtype)
+        container = sparse.csc_matrix if isinstance(A, sparse.spmatrix) else sparse.csc_array
+        form = "csr" if getattr(A, "format", "") == "csr" else "csc"
+        return as_scipy_would(container(strips).asformat(form), A, b)
+    sides = as_columns(b, entries.rows, "b")
+    sides = sides.ravel() if sides.shape[1:] == (1,) else sides
+    x = None if options else solve_if_small(entries, sides)
+    if x is None:
+        require_finite(sides, "b")
+        x = _solver_for(entries, options)(sides)
+    return as_scipy_would(x, A, b)
+
+
+def _solver_for(A: CSR, options: dict[str, Any]) -> Callable[[Array], Array]:
     try:
-        solve = _exact_factors(entries, options).solve
+        factors = _exact_factors(A, options)
     except SingularFactorError as error:
         warn(str(error), MatrixRankWarning)
-        solve = partial(
-            np.full_like, fill_value=np.nan, dtype=np.result_type(entries.dtype, sides.dtype)
-        )
-    if not is_sparse:
-        return as_scipy_would(solve(sides), A, b)
-    container = sparse.csc_matrix if isinstance(A, sparse.spmatrix) else sparse.csc_array
-    x = container(_by_strips(solve, sides, entries.dtype))
-    return as_scipy_would(x, A, b).asformat("csr" if getattr(A, "format", "") == "csr" else "csc")
-
-
-def _dense_sides(b: Any, n: int) -> Array:
-    sides = as_columns(b, n, "b")
-    require_finite(sides, "b")
-    return sides.ravel() if sides.shape[1:] == (1,) else sides
+        return lambda b: np.full(b.shape, np.nan, np.result_type(A.dtype, b))
+    return lambda b: np.asarray(factors.solve(b))
 
 
 def _sparse_sides(b: Any, n: int) -> Any:

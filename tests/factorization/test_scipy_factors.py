@@ -15,6 +15,7 @@ from support import both_scalars, random_dominant, random_sparse, random_vector
 import krylith
 from krylith import gallery
 from krylith import scipy as ours
+from krylith.mat.canonical import canonical
 from krylith.pc.direct.lu.small import solve_if_small
 
 
@@ -37,7 +38,7 @@ def test_spsolve_on_small_systems_however_scaled(n, dtype, form, decades, seed):
     A = random_dominant(n, dtype, seed)[random.permutation(n)].toarray()
     left, right = 10.0 ** random.uniform(-decades, decades, (2, n))
     scaled, b = form(left[:, None] * A * right), left * (A @ x)
-    assert decades or solve_if_small(scaled, b) is not None
+    assert decades or solve_if_small(canonical(scaled), b) is not None
     assert abs(right * ours.spsolve(scaled, b) - x).max() < 1e-10
 
 

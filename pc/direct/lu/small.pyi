@@ -1,5 +1,4 @@
-from typing import Any
-
 from krylith.core.arrays import Array
+from krylith.mat.csr import CSR
 
-def solve_if_small(source: Any, b: Any) -> Array | None: ...
+def solve_if_small(A: CSR, b: Array) -> Array | None: ...

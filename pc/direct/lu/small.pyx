@@ -1,16 +1,12 @@
 """One solve with a small matrix, where a solver's set-up would cost more than its arithmetic."""
 
-from krylith.core.indices cimport Index
-from krylith.core.vector cimport as_vec, int_data
+from krylith.core.vector cimport as_vec
 from krylith.mat.csr cimport CSR
 from krylith.pc.base cimport Inverse
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import INDEX
-from krylith.mat.checks import inspect_indices
-from krylith.mat.kernels.permutation import transpose
 from krylith.mat.ordering.graph import graph_of
 from krylith.pc.direct.analysis import analyse
 from krylith.pc.direct.base import STEPS, SUSPICIOUS_PIVOT
@@ -31,43 +27,6 @@ cdef enum:
 # With no matching behind it, the pivoting is stricter than usual.
 cdef double THRESHOLD = 0.1
 cdef double ACCEPTED_ERROR = 1e-10
-cdef tuple ROWS = (sparse.csr_array, sparse.csr_matrix)
-cdef tuple COLUMNS = (sparse.csc_array, sparse.csc_matrix)
-cdef tuple SCALARS = (np.dtype(np.float64), np.dtype(np.complex128))
-cdef object INDICES = np.dtype(INDEX), ndarray = np.ndarray
-
-
-cdef bint _is_vector(array, dtype, Py_ssize_t size) except -1:
-    return (
-        type(array) is ndarray
-        and array.dtype == dtype
-        and array.shape == (size,)
-        and array.flags.c_contiguous
-        and array.flags.aligned
-    )
-
-
-cdef CSR _plain_entries(A, Py_ssize_t n, dtype):
-    """None unless A is compressed, sorted and sound, and has these types already."""
-    if type(A) not in ROWS and type(A) not in COLUMNS or A.shape != (n, n):
-        return None
-    indptr, indices, data = A.indptr, A.indices, A.data
-    if not _is_vector(indptr, INDICES, n + 1):
-        return None
-    cdef const Index* starts = int_data(indptr)
-    cdef Py_ssize_t i, count = starts[n]
-    for i in range(n):
-        if starts[i] >= starts[i + 1]:
-            return None
-    if starts[0] or count > MOST_ENTRIES:
-        return None
-    if not (_is_vector(indices, INDICES, count) and _is_vector(data, dtype, count)):
-        return None
-    indptr, indices = indptr.copy(), indices.copy()
-    if inspect_indices(indptr, indices, n) != (True, True):
-        return None
-    entries = CSR.wrap(indptr, indices, data, (n, n))
-    return entries if type(A) in ROWS else transpose(entries)
 
 
 cdef Py_ssize_t _narrow_envelope(CSR A) noexcept:
@@ -82,19 +41,16 @@ cdef Py_ssize_t _narrow_envelope(CSR A) noexcept:
     return envelope
 
 
-def solve_if_small(source, b):
-    """The x of A x = b, or None unless the system is small, plainly stored and benign.
+def solve_if_small(CSR A not None, b):
+    """The x of A x = b for a vector of A's type, or None unless the system is small and benign.
 
     It reports nothing: whatever is wrong or doubtful is left to the general route.
     """
-    if type(b) is not ndarray or b.ndim != 1 or not 0 < len(b) <= LARGEST_ORDER:
+    cdef Py_ssize_t n = A.rows
+    dtype = A.data.dtype
+    if not 0 < n <= LARGEST_ORDER or A.starts[n] > MOST_ENTRIES:
         return None
-    cdef Py_ssize_t n = len(b)
-    dtype = b.dtype
-    if dtype not in SCALARS or not _is_vector(b, dtype, n):
-        return None
-    cdef CSR A = _plain_entries(source, n, dtype)
-    if A is None:
+    if A.columns != n or b.shape != (n,) or b.dtype != dtype:
         return None
     cdef Py_ssize_t entries = _narrow_envelope(A)
     if entries >= 0:
@@ -111,6 +67,6 @@ def solve_if_small(source, b):
     cdef Inverse solver = Refined()
     solver.size, solver.is_complex, solver.space = n, A.is_complex, A.space
     solver._use(factors, A, STEPS)
-    x = np.empty(n, dtype)
+    b, x = np.ascontiguousarray(b), np.empty(n, dtype)
     solver.c_apply(as_vec(b), as_vec(x))
     return x if solver.backward_error < ACCEPTED_ERROR else None
