@@ -26,11 +26,11 @@ def named_method(options: Options) -> str | None:
 def factored(A: CSR, options: Options, method: str | None) -> DirectSolver:
     """The solver, set up for A. Without a method it tries Cholesky's wherever that could do."""
     if method is None:
-        symmetry = A.symmetry
-        if symmetry.is_nearly_hermitian and (A.diagonal().real > 0).all():
+        symmetry = A.near_symmetry
+        if symmetry and symmetry.is_nearly_hermitian and (A.diagonal().real > 0).all():
             with suppress(FactorizationError):
                 return factored(A, options, "cholesky")
-        method = "ldlt" if symmetry.is_nearly_hermitian or symmetry.is_nearly_symmetric else "lu"
+        method = "ldlt" if symmetry else "lu"
     solver: DirectSolver = options.instantiate("pc", method)
     if options.entries:
         refuse_misspelt(options)

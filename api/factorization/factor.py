@@ -77,8 +77,7 @@ class Factor:
             self._entries = _own_entries(A)
             self._layout = Layout(A, self._entries)
             self._solver = factored(self._entries, self._options, self._named)
-        if self._options.entries:
-            finish_setup(self._options, self._solver)
+        finish_setup(self._options, self._solver)
         self.shape, self.dtype = self._entries.shape, self._entries.dtype
         self._is_current = True
         self._whole: dict[bool, Factors] = {}

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krylith.core.arrays import INDEX, Array
-from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import inverse_permutation, permute
+from krylith.mat.kernels.permutation import inverse_permutation
+from krylith.mat.kernels.selection import select
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.structure import with_values
 from krylith.pc.base import Inverse
@@ -23,8 +23,8 @@ from krylith.pc.direct.lu.plan import Plan
 class _Excerpt:
     """Part of a matrix, which can be taken again from other values in the same pattern."""
 
-    def __init__(self, places: Any) -> None:
-        self.pattern = from_scipy(places)
+    def __init__(self, numbered: CSR, rows: Array, columns: Array) -> None:
+        self.pattern = select(numbered, rows, columns)
         self.places = self.pattern.data.astype(np.intp)
 
     def of(self, A: CSR) -> CSR:
@@ -58,7 +58,9 @@ class StairFactors(Inverse):
         x = r.take(self.columns)
         for span, factors, coupling in reversed(self.steps):
             factors.apply_transpose(x[span].copy(), x[span])
-            x[: span.start] -= coupling.T @ x[span]
+            load = np.empty(span.start, x.dtype)
+            coupling.multiply_transpose(x[span], load)
+            x[: span.start] -= load
         z[self.rows] = x
 
     def apply_block(self, R: Array) -> Array:
@@ -96,12 +98,12 @@ class Staircase:
     def __init__(self, A: CSR, plan: Plan, large: Array) -> None:
         self._rows, self._columns, starts = plan.rows[plan.order], plan.order, plan.block_starts
         numbered = with_values(A, np.arange(A.nnz, dtype=float))
-        places = permute(numbered, self._rows, self._columns).scipy_view()
         parents, counts = _sorted_by_blocks(plan)
         self._steps, self._large = [], len(large)
-        for first, last in pairwise(np.unique(np.r_[0, large, large + 1, len(starts) - 1])):
+        for first, last in pairwise(sorted({0, *large, *(large + 1), len(starts) - 1})):
             span = slice(int(starts[first]), int(starts[last]))
-            block, coupling = _Excerpt(places[span, span]), _Excerpt(places[span, : span.start])
+            block = _Excerpt(numbered, self._rows[span], self._columns[span])
+            coupling = _Excerpt(numbered, self._rows[span], self._columns[: span.start])
             part, own = block.of(A), np.arange(span.stop - span.start, dtype=INDEX)
             inner_starts, sizes = starts[first : last + 1] - starts[first], counts[span]
             work = int(sizes.sum()), float(np.square(sizes, dtype=float).sum())
@@ -140,7 +142,7 @@ class Staircase:
             if factors is None:
                 return None
             factors.bind(part)
-            done.append((span, factors, coupling.of(A).scipy_view()))
+            done.append((span, factors, coupling.of(A)))
         return StairFactors(self._rows, self._columns, done)
 
     def _part_of(self, diagonal: Diagonal, span: slice) -> Diagonal:
