@@ -17,6 +17,8 @@ _MOST_OPERATIONS = 1e12
 #: In the time of one entry of a sweep, dense blocks take so many operations; and ordering and
 #: storing a complete factor takes the time of so many for each of its entries.
 _DENSE_SPEED, _ENTRY_COST = 30, 100
+#: A wave equation without damping resonates in what is eliminated, unless rows are deferred.
+_UNDAMPED_KAPPA = 100.0
 #: The last resort: the paper's own rule of dropping on the short lines, and the rest in full.
 _SURE = {"cap": 0, "kappa": 1e4, "drop_rule": "bound", "schur_drop": 0, "drop": 0}
 
@@ -24,8 +26,9 @@ _SURE = {"cap": 0, "kappa": 1e4, "drop_rule": "bound", "schur_drop": 0, "drop": 
 def first_attempt(asked: Settings, problem: Problem, given: Collection[str]) -> Settings:
     # Without a cap the T version forgets nothing, and costs as much as a complete factorization.
     cap = problem.arrangement.outlook.cap or float(asked.schur == "t")
-    settings = _changed(asked, given, cap=cap)
-    return replace(settings, definite=bool(settings.drop) and problem.may_be_definite)
+    kappa = min(asked.kappa, _UNDAMPED_KAPPA) if problem.is_undamped else asked.kappa
+    settings = _changed(asked, given, cap=cap, kappa=kappa)
+    return replace(settings, definite=bool(settings.drop) and problem.may_lose_definiteness)
 
 
 def next_attempt(

@@ -89,7 +89,8 @@ cdef inline void _split_line(
     cdef double norm = 1 + magnitude(growth[c])
     cdef scalar solution = growth[c] * (-norm / (norm - 1)) if norm > 1.0001 else 1
     cdef scalar reciprocal = 1 / pivot
-    cdef double unit = magnitude(pivot) / (step.rules.weight or norm)
+    # A pivot that has grown far beyond the scaled entries must not take the tolerance with it.
+    cdef double unit = min(magnitude(pivot), 2.0) / (step.rules.weight or norm)
     cdef double floor = (step.rules.drop * unit) ** 2, minor = (step.rules.minor_drop * unit) ** 2
     cdef Py_ssize_t lane
     own.floors[c], own.minor_floors[c] = floor, minor if own.keeps_dropped else floor

@@ -39,6 +39,7 @@ _SMALL = 200
 _CAP = 10.0
 #: or this many times the mean, if that is more.
 _MEAN_CAP = 8.5
+#: Under a tight cap no line keeps more than this many times as much as a mean one.
 _HUB = 4.0
 #: Lower levels have fewer lines, so each may be longer by as much, and by this factor.
 _LOWER_CAP = 1.5
@@ -171,7 +172,6 @@ def _first_heritage(A: CSR, form: Form, cap: float) -> list[_Heritage]:
     least, ones = _MEAN_CAP * A.nnz / max(A.rows, 1), np.ones(A.rows)
     if not cap:
         return [_Heritage(None, ones)] * 2
-    # Under a tight cap, the long lines of hubs would take all the time.
     most = np.inf if cap >= 0.2 else _HUB * least
     caps = (np.clip(_CAP * counts, least, most) * cap for counts in line_counts(A, form))
     return [_Heritage(each, ones) for each in caps]

@@ -98,7 +98,7 @@ class MultilevelILU(Forwarding):
             self.setup(A)
             return
         self._notes = ["kept the matching and ordering of the previous matrix"]
-        definite = kept.may_be_definite and bool(last.drop) and not last.completes
+        definite = kept.may_lose_definiteness and bool(last.drop) and not last.completes
         self._begin(A.to_csr(), kept, replace(last, shift=0, definite=definite))
 
     @property
@@ -150,7 +150,11 @@ class MultilevelILU(Forwarding):
                 settings = settings.shifted()
         if self.symmetric and (settings.shift or not hierarchy.is_positive):
             hierarchy = self._signed(hierarchy)
-        self._install(hierarchy)
+        if settings.shift and self.indefinite:
+            self._attempts -= 1
+            self._factor(replace(settings, shift=0, definite=False))
+        else:
+            self._install(hierarchy)
 
     def _signed(self, hierarchy: Hierarchy) -> Hierarchy:
         """Negative pivots stay only where the method takes them, and they are the matrix's own."""

@@ -45,6 +45,18 @@ class Problem:
             total, rounding = self.matrix.data.real.sum(), 1e-12 * diagonal.sum()
         return bool(np.all(diagonal > 0) and not total < -rounding)
 
+    @property
+    def is_undamped(self) -> bool:
+        """Hermitian and indefinite with a positive diagonal, like a shifted Laplacian."""
+        is_indefinite = self.form is Form.HERMITIAN and not self.may_be_definite
+        return is_indefinite and bool(np.all(self.matrix.diagonal().real > 0))
+
+    @property
+    def may_lose_definiteness(self) -> bool:
+        """By dropping. An M-matrix cannot, so its negative pivots are its own."""
+        A = self.matrix
+        return self.may_be_definite and (A.is_complex or np.count_nonzero(A.data > 0) > A.rows)
+
     def renumbered(self, numbering: Numbering) -> "Problem":
         matching = match(self.matrix, self.form)
         return replace(self, arrangement=arrange(self.matrix, matching, self.form, numbering, True))

@@ -18,7 +18,7 @@ from krylith.pc.multilevel.settings import Form, Settings
 _TOLERANCE = 0.2
 #: The multiple of the drop tolerance at which the M version cuts its two outer factors. Their
 #: errors enter as a product, and the dropping has left errors of this size in them already.
-_OUTER_TOLERANCE = 10.0
+_OUTER_TOLERANCE = 3.0
 #: What elimination among entries of size 1 may leave in place of a zero.
 _ROUNDING = 1e-13
 
