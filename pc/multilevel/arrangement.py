@@ -99,7 +99,7 @@ def arrange(
         small = diagonal * scale * scale < WEAK
         if form is not Form.GENERAL or small.sum() <= _MOST_WEAK * n:
             rows, row_scale, column_scale, weak, is_in_place = identity, scale, scale, small, True
-    coupling = np.inf
+    coupling, triangles = np.inf, 1 + (form is Form.GENERAL)
     # A complex symmetric matrix is as a rule that of a wave equation, which needs its fill.
     if numbering.may_be_lean and is_in_place and form is not Form.COMPLEX_SYMMETRIC:
         coupling = _coupling(A, diagonal, column_scale)
@@ -113,11 +113,15 @@ def arrange(
         partner[is_dense | is_dense[partner]] = -1
         # A weak diagonal follows its partner, whose elimination has made it grow by then.
         follows = (partner >= 0) & weak & (~weak[partner] | (partner < identity))
-        columns, outlook = _order_pairs(A, np.where(follows, partner, identity), numbering)
+        columns, outlook = _order_pairs(
+            A, np.where(follows, partner, identity), numbering, triangles
+        )
         is_second = follows & weak[partner] & (form is not Form.GENERAL)
         weak_pairs = np.stack([partner[is_second], identity[is_second]], axis=1)
     else:
-        columns, outlook = numbering.order(A if is_in_place else select(A, rows), coupling)
+        columns, outlook = numbering.order(
+            A if is_in_place else select(A, rows), coupling, triangles
+        )
         weak_pairs = np.empty((0, 2), INDEX)
     if dense := int(is_dense.sum()):
         columns = columns[np.argsort(is_dense[columns], kind="stable")]
@@ -149,7 +153,9 @@ def with_long_lines_deferred(arrangement: Arrangement, A: CSR) -> Arrangement:
     return replace(arrangement, rows=rows, columns=columns, dense=int(is_long.sum()))
 
 
-def _order_pairs(A: CSR, leader: Array, numbering: Numbering) -> tuple[Array, Outlook]:
+def _order_pairs(
+    A: CSR, leader: Array, numbering: Numbering, triangles: int
+) -> tuple[Array, Outlook]:
     """An order in which each unknown comes right after its leader."""
     n, steps = A.rows, np.arange(A.rows + 1, dtype=INDEX)
     follows = leader != steps[:n]
@@ -157,12 +163,14 @@ def _order_pairs(A: CSR, leader: Array, numbering: Numbering) -> tuple[Array, Ou
     group = np.cumsum(~follows, dtype=INDEX)[leader] - 1
     members = CSR.wrap(steps, group, np.ones(n), (n, leaders.size))
     pattern = with_values(A, np.ones(A.nnz)) if A.is_complex else A
-    order, outlook = numbering.order(galerkin(transpose(members), pattern, members), np.inf)
+    order, outlook = numbering.order(
+        galerkin(transpose(members), pattern, members), np.inf, triangles
+    )
     pairs = np.full((leaders.size, 2), -1, INDEX)
     pairs[:, 0], pairs[group[followers], 1] = leaders, followers
     columns, width = pairs.take(order, axis=0).ravel(), n / leaders.size
-    grown = {"entries": outlook.entries * width**2, "operations": outlook.operations * width**3}
-    return columns[columns >= 0], outlook._replace(**grown)
+    entries, operations = outlook.entries * width**2, outlook.operations * width**3
+    return columns[columns >= 0], outlook._replace(entries=entries, operations=operations)
 
 
 def rescaled(arrangement: Arrangement, A: CSR) -> Arrangement | None:

@@ -31,7 +31,7 @@ class CompleteLevel:
         solver = _solver("ldlt", self.matrix, self.options.under(Demands(True, positive=True)))
         return CompleteLevel(solver, self.matrix, self.options, True)
 
-    def inverse(self, below: None) -> Inverse:
+    def inverse(self, below: Inverse | None) -> Inverse:
         return self.solver
 
     def summary(self) -> str:

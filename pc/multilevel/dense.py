@@ -48,7 +48,7 @@ class DenseLevel:
     def made_positive(self) -> "DenseLevel":
         return self if self.matrix is None else factor_dense(self.matrix, self.form, absolute=True)
 
-    def inverse(self, below: None) -> Inverse:
+    def inverse(self, below: Inverse | None) -> Inverse:
         return DenseSolve(self)
 
     def summary(self) -> str:

@@ -22,7 +22,8 @@ _STRONG, _WEAKLY_DOMINANT, _MILD = 0.6, 1.1, 2.5
 #: Operations of a complete factorization for each entry of A. Up to the first, as in two
 #: dimensions, fill is cheap. The second is passed only by graphs without small separators.
 _CHEAP, _EXPANDING = 1500, 1e6
-#: Lines need no cap up to so many operations for each row; beyond, they keep about so many entries.
+#: Lines need no cap up to so many operations for each row. Beyond that they keep about so
+#: many entries, and fewer where there are two triangles to compute.
 _UNCAPPED, _LINE = 1e5, 120
 #: So few entries are ordered by minimum degree sooner than the alternatives are weighed.
 _SMALL = 50_000
@@ -47,15 +48,18 @@ class Numbering(NamedTuple):
     ordering: Ordering | None
     may_be_lean: bool = False
 
-    def order(self, pattern: CSR, coupling: float) -> tuple[Array, Outlook]:
-        """`coupling` is the size of a typical row off the diagonal, over its diagonal entry."""
+    def order(self, pattern: CSR, coupling: float, triangles: int) -> tuple[Array, Outlook]:
+        """`coupling` is the size of a typical row off the diagonal, over its diagonal entry.
+
+        `triangles` is 1 for a symmetric factorization, and else 2.
+        """
         may_be_lean = self.may_be_lean and coupling <= _MILD and pattern.nnz > _SMALL
         if may_be_lean and coupling <= _STRONG and not self.ordering:
             return _hubs_last(pattern), Outlook(cap=_LEANEST, is_lean=True)
         graph = graph_of(pattern)
         condensed = Condensed(graph)
         if self.ordering:
-            outlook = _outlook(pattern, *estimate_factor(condensed))
+            outlook = _outlook(pattern, *estimate_factor(condensed), triangles)
             return self.ordering.permutation(pattern), outlook
         if may_be_lean:
             entries, operations = estimate_factor(condensed)
@@ -65,13 +69,14 @@ class Numbering(NamedTuple):
                 return _banded(pattern, graph), Outlook(entries, operations, _LEAN, True)
         # Longer lines than the separators of a mesh have would be cut by their caps anyway.
         found = eliminate_by_degree(condensed, most_degree=int(100 + 8 * math.sqrt(graph.size)))
-        return found.order, _outlook(pattern, found.entries, found.operations)
+        return found.order, _outlook(pattern, found.entries, found.operations, triangles)
 
 
-def _outlook(A: CSR, entries: float, operations: float) -> Outlook:
-    if operations <= _UNCAPPED * A.rows:
+def _outlook(A: CSR, entries: float, operations: float, triangles: int) -> Outlook:
+    if operations * triangles**2 <= _UNCAPPED * A.rows:
         return Outlook(entries, operations, 0)
-    return Outlook(entries, operations, min(max(_LINE * A.rows / (10 * A.nnz), 2 * _LEAN), 1))
+    cap = max(_LINE * A.rows / (10 * A.nnz), 2 * _LEAN) / math.sqrt(triangles)
+    return Outlook(entries, operations, min(cap, 1))
 
 
 def _banded(A: CSR, graph: Graph) -> Array:

@@ -55,7 +55,7 @@ class Problem:
     def may_lose_definiteness(self) -> bool:
         """By dropping. An M-matrix cannot, so its negative pivots are its own."""
         A = self.matrix
-        return self.may_be_definite and (A.is_complex or np.count_nonzero(A.data > 0) > A.rows)
+        return self.may_be_definite and (A.is_complex or int(np.count_nonzero(A.data > 0)) > A.rows)
 
     def renumbered(self, numbering: Numbering) -> "Problem":
         matching = match(self.matrix, self.form)

@@ -45,7 +45,9 @@ class Settings:
         """The next attempt, after a negative pivot. One that needs too much has no shift."""
         shift = 4 * self.shift or max(self.drop, 1e-4)
         most = 1 if self.cap else 5 * max(self.drop, 1e-4)
-        return replace(self, shift=shift) if shift < most else replace(self, shift=0, definite=False)
+        return (
+            replace(self, shift=shift) if shift < most else replace(self, shift=0, definite=False)
+        )
 
     def harder(self) -> "Settings":
         """The next attempt, after one that passed the budget."""
