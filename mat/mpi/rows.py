@@ -15,6 +15,7 @@ from krylith.mat.canonical import MAX_INDEX, from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.kernels.product import galerkin, multiply
+from krylith.mat.kernels.selection import select
 from krylith.mat.mpi.halo import Halo, Layout, Window
 from krylith.mat.mpi.team import Team
 from krylith.mat.nullspace import pin_rows
@@ -140,9 +141,13 @@ class RowBlock(Share):
         layout = Layout(self.reducer, columns.size)
         numbers = np.full(self.column_layout.size, -1, INDEX)
         numbers[columns] = np.arange(layout.first, layout.end)
-        kept = renumbered(self.entries, self.at_columns(numbers), layout.total).scipy_view()[rows]
-        kept.has_sorted_indices = False
-        return RowBlock(from_scipy(kept), Layout(self.reducer, rows.size), layout)
+        numbers = self.values_in_window(numbers)
+        kept = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
+        block = select(self.compact, rows, kept)
+        entries = CSR.wrap(
+            block.indptr, numbers[kept][block.indices], block.data, (rows.size, layout.total)
+        )
+        return RowBlock(entries, Layout(self.reducer, rows.size), layout)
 
     def at_columns(self, vector: Array) -> Array:
         return self.values_in_window(vector)[self.compact.indices]
