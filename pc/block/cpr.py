@@ -57,7 +57,7 @@ class CPR(Composed):
 
     def _cell_size(self, A: Mat) -> int:
         size = block_size_for(A, self.block_size, self.options)
-        if A.rows and size == 1 and self.block_size is None:
+        if A.space.reducer.sum(A.rows) and size == 1 and self.block_size is None:
             raise InputError(
                 f"The pattern shows no cells. Give -{self.prefix}pc_block_size, the number of "
                 "unknowns of a cell; they must be consecutive."

@@ -15,6 +15,8 @@ from krylith.pc.forwarding import Forwarding
 BLOCK_SIZE = Option(
     None, "Consecutive unknowns to a node; by default as the pattern shows.", kind=int, minimum=1
 )
+#: The kernels are for small blocks, and Ctrl-C does not reach into one.
+_LARGEST = 256
 _SIZES = range(2, 9)
 #: Every size divides it.
 _SAMPLE = 840
@@ -36,7 +38,9 @@ def require_whole_blocks(rows: int, size: int) -> None:
 def block_size_for(A: Mat, given: int | None, options: Options) -> int:
     size = given or matrix_block_size(options) or _natural_size(A)
     require_whole_blocks(A.rows, size)
-    return size if A.rows else 1
+    if A.rows and size > _LARGEST:
+        raise InputError(f"A node has at most {_LARGEST} unknowns. For large blocks, use bjacobi.")
+    return size if A.space.reducer.sum(A.rows) else 1
 
 
 def _natural_size(A: Mat) -> int:

@@ -100,3 +100,5 @@ def test_bad_blocks(pc):
         krylith.preconditioner(A, f"-pc {pc} -pc_block_size 2")
     with pytest.raises(krylith.InputError, match="does not divide"):
         krylith.preconditioner(A, f"-pc {pc} -pc_block_size 4")
+    with pytest.raises(krylith.InputError, match="use bjacobi"):
+        krylith.preconditioner(sparse.eye_array(300), f"-pc {pc} -pc_block_size 300")
