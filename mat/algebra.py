@@ -67,7 +67,9 @@ class Share:
         return self.holding(self.view / 2 + self.transposed().view / 2)
 
     def block(self, rows: Array, columns: Array) -> Self:
-        block, known = select(self.entries, rows, columns), self.entries._symmetry
+        block: Any = select(self.entries, rows, columns)
+        # A diagonal block of a matrix that has proved Hermitian need not be measured again.
+        known = vars(self.entries).get("_symmetry")
         if rows is columns and known and known.is_hermitian and known.pattern == 1:
             block._symmetry = known
         return replace(self, entries=block)

@@ -11,7 +11,7 @@ from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import TooLargeError
 from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
-from krylith.mat.canonical import MAX_INDEX, from_scipy
+from krylith.mat.canonical import MAX_INDEX
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.kernels.product import galerkin, multiply

@@ -68,10 +68,14 @@ def positive_form(A: Share, G: Share, hermitian: bool) -> Share:
     """
     data = A.entries.data
     if hermitian or not A.entries.is_complex:
-        return _with_positive_mass(A, G)
+        return _with_positive_mass(_upright(A), G)
     real, imaginary = (A.with_values(np.ascontiguousarray(part)) for part in (data.real, data.imag))
-    sign = np.sign(A.reducer.sum(imaginary.diagonal().sum()))
-    return real.holding(_with_positive_mass(real, G).view + sign * imaginary.view)
+    return real.holding(_with_positive_mass(_upright(real), G).view + _upright(imaginary).view)
+
+
+def _upright(A: Share) -> Share:
+    """A or its negative, whichever has a positive trace."""
+    return A if A.reducer.sum(A.diagonal().real.sum()) >= 0 else A.with_values(-A.entries.data)
 
 
 def _with_positive_mass(A: Share, G: Share) -> Share:
@@ -79,10 +83,9 @@ def _with_positive_mass(A: Share, G: Share) -> Share:
     G = G.with_values(G.entries.data.astype(A.entries.dtype))
     laplacian = A.projected(G, G)
     diagonal = laplacian.diagonal().real
+    on_both_ends = (ends @ laplacian).view.multiply(ends.view).sum(axis=1)
     # Twice the entry of the Laplacian between the two vertices of each edge.
-    weights = (ends @ laplacian).view.multiply(ends.view).sum(axis=1).real - ends.times(
-        diagonal
-    ).real
+    weights = (on_both_ends - ends.times(diagonal)).real
     negative = ends.times(1.0 * (diagonal < -NOISE * term_sizes(A, G))).real > 0
     lengths = (abs(G.view).sum(axis=1) / 2) ** 2
     return A.plus_diagonal(negative * weights.clip(0) / np.where(lengths > 0, lengths, 1))

@@ -28,6 +28,7 @@ from krylith.pc.block.splits import (
 from krylith.pc.composition.blame import Blame
 from krylith.pc.composition.block_solves import Additive, Multiplicative
 from krylith.pc.composition.circuit import Signal, circuit
+from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.composition.inner import Composed, InnerSolvers
 
 _SCHUR_OPTIONS = frozenset({"schur_fact_type", "schur_precondition", "schur_scale"})
@@ -78,6 +79,8 @@ class FieldSplit(Composed):
     schur_scale = Option(
         None, "The factor on inverse(S) in diag; by default the sign of S.", kind=float
     )
+
+    index_sets: IndexSets
 
     def configure(self, name: str, options: Options, given: frozenset[str]) -> None:
         super().configure(name, options, given)

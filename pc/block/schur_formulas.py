@@ -18,6 +18,7 @@ from krylith.pc.block.field import Field
 from krylith.pc.block.schur import Blocks, reciprocals, sign_of, signed
 from krylith.pc.composition.circuit import Signal, circuit
 from krylith.pc.composition.inner import Composed
+from krylith.pc.solver_base import SolverBase
 
 #: An approximation will do if it errs on smooth vectors by no more than this factor.
 _TOLERATED = 5
@@ -37,7 +38,7 @@ class Formula(Composed):
         self.bind(S)
         del self.blocks
 
-    def solver_for(self, matrix: Share, prefix: str) -> Inverse:
+    def solver_for(self, matrix: Share, prefix: str) -> SolverBase:
         field = Field(matrix.pinned(self._null_basis), self.blocks.is_hermitian)
         return field.solver(self.solvers, self.options.nested(prefix))
 
@@ -103,9 +104,8 @@ class MassAndLaplacian(Formula):
         self._terms: dict[str, Callable[[Signal], Signal]] = {}
         if 0 < _TOLERATED * by_selfp < scale * on_smooth:
             lumped = abs(L.diagonal())
-            lumped *= abs(on_rough - self._energy(C.times, rough)) / self._energy(
-                lumped.__mul__, rough
-            )
+            of_couplings = abs(on_rough - self._energy(C.times, rough))
+            lumped *= of_couplings / self._energy(lambda x: lumped * x, rough)
             by_mass = self._add_mass(A, C.plus_diagonal(lumped), smooth - _mean(A, lumped, smooth))
             scale = by_selfp * (1 / on_smooth - 1 / by_mass) * (by_mass > _TOLERATED * on_smooth)
         if scale > 0:

@@ -92,7 +92,7 @@ def interlaced_split(space: Space, block_size: int | None, groups: list[tuple[in
 def saddle_point_split(diagonal: Array, reducer: Reducer) -> Split:
     """The second field has the zeros of the diagonal; without any, its rarer sign."""
     kinds = diagonal == 0, diagonal.real < 0, diagonal.real > 0
-    total, *counts = reducer.sum([diagonal.size, *map(np.count_nonzero, kinds)])
+    total, *counts = reducer.sum([diagonal.size, *(int(kind.sum()) for kind in kinds)])
     # Constraints are fewer than the unknowns that they constrain.
     kind = 0 if counts[0] else 1 if counts[1] <= counts[2] else 2
     if total and counts[kind] in (0, total):

@@ -114,7 +114,8 @@ def checked_sets(
     arrays = [_rows(each, n, f"{noun} {name}") for each, name in zip(members, names, strict=True)]
     sets = IndexSets.of_arrays(arrays)
     if not (may_be_empty or sets.sizes.all()):
-        raise InputError(f"There are no rows in {noun} {names[sets.sizes.argmin()]}. Leave it out.")
+        empty = names[int(sets.sizes.argmin())]
+        raise InputError(f"There are no rows in {noun} {empty}. Leave it out.")
     counts = np.bincount(sets.rows, minlength=n)
     if not may_overlap and (counts > 1).any():
         shared = np.flatnonzero(counts > 1)

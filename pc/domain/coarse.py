@@ -137,7 +137,7 @@ class CoarseSpace:
         matrix = _coarse_matrix(A, basis, null_basis, may_be_dependent)
         matrix = from_scipy((matrix + matrix.conj().T) / 2 if hermitian else matrix)
         options = owner.options.nested("coarse_", {"pc": exact_solver(matrix)})
-        self.solver: SolverBase = renewed(previous and previous.solver, matrix, options)
+        self.solver: SolverBase = renewed(previous.solver if previous else None, matrix, options)
         owner.children.append(self.solver)
         alone = A.reducer.ranks == 1
         self._inverse = self.solver if alone else Replicated(self.solver, matrix, A.reducer)

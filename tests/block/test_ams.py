@@ -72,8 +72,9 @@ def test_a_time_harmonic_problem_gets_the_definite_form(mass, method, most):
     assert result.iterations <= most and "definite form" in solver.view()
 
 
-def test_the_definite_form_of_a_lumped_mass_is_exact():
-    (A, extras), positive = edge_problem(4, -30 - 9j), edge_problem(4, 39)[0]
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_definite_form_of_a_lumped_mass_is_exact(sign):
+    A, positive, extras = sign * edge_problem(4, -30 - 9j)[0], edge_problem(4, 39)[0], EXTRAS
     M, expected = (dense(krylith.preconditioner(each, AMS | extras)) for each in (A, positive))
     np.testing.assert_allclose(M, expected, atol=1e-6)
 
