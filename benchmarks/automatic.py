@@ -7,8 +7,15 @@ import sys
 from scipy.sparse.linalg import spsolve
 
 import krylith
-from contenders import BEST
 from harness import Solution, geometric_mean, measure, ours, problem, speedup, table
+
+#: The best string that we know for each model problem.
+BEST = {
+    **dict.fromkeys(harness.DEFINITE, "-ksp cg -pc amg"),
+    "convection3d": "-ksp bicgstab -pc ilu",
+    "convection2d": "-ksp fgmres -pc amg -pc_aggregation pairwise",
+    **dict.fromkeys(harness.INDEFINITE, "-mat csr -ksp preonly -pc ldlt"),
+}
 
 
 def problems() -> str:
@@ -16,7 +23,7 @@ def problems() -> str:
     for name in harness.PROBLEMS:
         task = problem(name)
         choice = krylith.solve(task.A, task.b).options
-        automatic, best = ours(task, ""), ours(task, BEST[name][0])
+        automatic, best = ours(task, ""), ours(task, BEST[name])
         rows.append([name, f"`{choice}`", automatic, best, speedup(best, automatic)])
     rows.append(["geometric mean", "", "", "", geometric_mean(row[-1] for row in rows)])
     return table(["problem", "choice", "no options, s", "best string, s", "ratio"], rows)

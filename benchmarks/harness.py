@@ -38,7 +38,9 @@ DEFINITE = ("poisson3d", "diffusion2d", "unstructured")
 CONVECTION = ("convection3d", "convection2d")
 INDEFINITE = ("helmholtz2d", "helmholtz3d", "stokes")
 PROBLEMS = (*DEFINITE, *CONVECTION, *INDEFINITE)
-DATA = Path(os.environ.get("KRYLITH_DATA", Path(__file__).resolve().parents[2] / "shared"))
+_PLACES = os.environ.get("KRYLITH_DATA", str(Path(__file__).resolve().parents[2] / "shared"))
+#: The first of those folders that has the collection.
+DATA = max(map(Path, _PLACES.split(os.pathsep)), key=lambda place: (place / "matrices").is_dir())
 #: The names of the real matrices; empty where the collection is absent.
 COLLECTION = tuple(sorted(path.name.split(".")[0] for path in DATA.glob("matrices/*.mtx.gz")))
 
@@ -90,8 +92,6 @@ class Run:
     residual: float = math.nan
     nnz: int = 0
     setup_seconds: float = math.nan
-    #: The growth of resident memory, where it was measured.
-    peak_bytes: float = math.nan
     failure: str = ""
 
     @property

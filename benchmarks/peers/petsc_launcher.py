@@ -1,11 +1,7 @@
-"""Debian's PETSc, which runs under Debian's own Python and Open MPI.
-
-docs/benchmarks.md says how to install it.
-"""
+"""PETSc with any options, on one MPI rank or several, under the peers' own Python."""
 
 import json
 import math
-import os
 import subprocess
 import tempfile
 from functools import lru_cache
@@ -14,17 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from harness import REPEATS, RTOL, Problem, Run
+from peers.environment import PYTHON
 
-PYTHON = "/usr/bin/python3"
 # A plain `mpiexec` may be that of another MPI.
-LAUNCHER = ["mpiexec.openmpi", "--allow-run-as-root", "--oversubscribe"]
+LAUNCHER = [PYTHON.with_name("mpiexec"), "--allow-run-as-root", "--oversubscribe"]
 DRIVER = Path(__file__).with_name("petsc_driver.py")
-INSTALLS = sorted(Path("/usr/lib/petscdir").glob("petsc*/*-real/lib/python3/dist-packages"))
 STARTUP_SECONDS = 3
 
 
 def has_petsc() -> bool:
-    return bool(INSTALLS)
+    return PYTHON.exists()
 
 
 @lru_cache(maxsize=1)
@@ -46,8 +41,8 @@ def petsc(
 ) -> Run:
     """Time PETSc with any options, to our tolerance in the unpreconditioned norm.
 
-    The limits are those of `harness.measure`. The clock starts with the CSR arrays in each
-    rank's memory. `peak_bytes` is that of the first repeat, summed over the ranks.
+    The limits are those of `harness.measure`. The clock starts with the matrix in PETSc's
+    own format.
     """
     if not has_petsc():
         return Run(options, failure="PETSc is not installed")
@@ -63,9 +58,7 @@ def petsc(
     if timeout is not None:
         # `timeout` ends the launcher with a signal that it passes on to its ranks.
         command = ["timeout", str(STARTUP_SECONDS + repeats * timeout), *command]
-    environment = os.environ | {"PYTHONPATH": str(INSTALLS[-1]), "OMPI_MCA_btl": "self,vader"}
-    environment |= {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
-    ended = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    ended = subprocess.run(command, capture_output=True, text=True, check=False)
     if ended.returncode == 124:
         return Run(options, failure=f"timed out after {timeout:.3g} s")
     if ended.returncode:
