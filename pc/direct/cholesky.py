@@ -40,7 +40,7 @@ class Cholesky(SymmetricSolver):
     symmetric = True
 
     def _takes(self, A: CSR) -> bool:
-        return A.symmetry.is_nearly_hermitian
+        return A.near_symmetry is not None and A.symmetry.is_nearly_hermitian
 
     def factor(self, A: CSR) -> Factors:
         symmetry = A.symmetry

@@ -2,13 +2,11 @@
 
 import weakref
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.core.memory import require_memory
-from krylith.core.tasks import TaskTree
 from krylith.core.threads import thread_count
 from krylith.mat.csr import CSR
 from krylith.mat.ordering.graph import Graph
@@ -17,6 +15,7 @@ from krylith.pc.direct.factors import Factors
 from krylith.pc.direct.multifrontal import Breakdown, Elimination, OverBudget
 from krylith.pc.direct.panels import Arena
 from krylith.pc.direct.placement import Placement
+from krylith.pc.direct.schedule import Schedule
 from krylith.pc.direct.supernodes import Supernodes
 
 #: The nanoseconds of work that make one more thread worth waking.
@@ -29,17 +28,6 @@ class ZeroPivot(Exception):
 
     def __init__(self, row: int) -> None:
         self.row = int(row)
-
-
-class Schedule(NamedTuple):
-    """How a number of threads share the fronts."""
-
-    threads: int
-    tasks: TaskTree | None
-    #: Whether a front's parent may fall to another thread.
-    handed_over: Array
-    #: The scalars that one thread's stacks need.
-    stack: int
 
 
 class Fronts:
@@ -86,16 +74,7 @@ class Fronts:
         return min(thread_count(), worth) if worth > 1 else 1
 
     def _scheduled(self, threads: int) -> Schedule:
-        tree, tasks = self.tree, None
-        handed_over = np.zeros(tree.count, np.int8)
-        if threads > 1:
-            tasks = TaskTree(tree.parents, tree.costs(), threads, serial_trunk=True)
-            firsts, ends, _ = np.array(tasks.plan).T
-            handed_over[:] = tree.parents >= np.repeat(ends, ends - firsts)
-        stack = tree.stack_peak(
-            self._pivoting, self._pivoting and self._triangles == 1, handed_over
-        )
-        return Schedule(threads, tasks, handed_over, stack + self._pivoting * stack // 8)
+        return Schedule.of(self.tree, threads, self._pivoting, self._triangles == 1)
 
     def _elimination(self, A: CSR) -> Elimination:
         if (threads := self._threads()) != self._schedule.threads:

@@ -78,7 +78,7 @@ class LDLT(SymmetricSolver):
         return self._signed_inertia or super()._inertia()
 
     def _takes(self, A: CSR) -> bool:
-        return A.symmetry.is_nearly_hermitian or A.symmetry.is_nearly_symmetric
+        return A.near_symmetry is not None
 
     def factor(self, A: CSR) -> Factors:
         symmetry = A.symmetry

@@ -1,8 +1,8 @@
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
-from krylith.pc.direct.fronts import Schedule
 from krylith.pc.direct.panels import Arena, Panels
 from krylith.pc.direct.placement import Placement
+from krylith.pc.direct.schedule import Schedule
 
 class Breakdown(Exception): ...
 class OverBudget(Exception): ...

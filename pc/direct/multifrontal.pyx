@@ -135,6 +135,9 @@ cdef class Elimination:
                 free(self.stacks[s].overflow)
             free(self.squares)
             free(self.stacks)
+        if self.schedule.segments is not None:
+            self.lower.share_out(self.schedule.segments)
+            self.upper.share_out(self.schedule.segments)
         return 0
 
 

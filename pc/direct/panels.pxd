@@ -19,6 +19,11 @@ ctypedef struct Panel:
     Index* rows
     Index width, below
 
+# Panels first <= s < end, which have the columns from `column` to `column_end`. They are whole
+# subtrees that fall to one `part` of a solve, or else near the root and of the part -1.
+ctypedef struct Segment:
+    Index first, end, part, column, column_end
+
 # The unused part of a chunk. Each thread has its own.
 ctypedef struct Cursor:
     char* at
@@ -44,7 +49,9 @@ cdef class Panels:
     cdef readonly Offset entries
     cdef readonly bint is_complex
     cdef readonly object parents
-    cdef object records, owners
+    cdef Segment* segments
+    cdef readonly Index segment_count, parts
+    cdef object records, owners, shares
 
 
 cdef inline void* take(Arena arena, Cursor* cursor, Py_ssize_t size) except NULL nogil:

@@ -126,6 +126,20 @@ cdef class Panels:
         self.records = np.empty(count * sizeof(Panel), np.uint8)
         self.at = <Panel*>typed_data(self.records, self.records.dtype)
         self.count, self.is_complex, self.parents, self.owners = count, is_complex, parents, owners
+        self.parts = 1
+
+    def share_out(self, segments):
+        """Solve in parts, by an array of (first, end, part) that covers the filled panels."""
+        cdef Index k, s, column = 0
+        self.shares = np.zeros((len(segments), sizeof(Segment) // sizeof(Index)), INDEX)
+        self.shares[:, :3] = segments
+        self.segments, self.segment_count = <Segment*>int_data(self.shares), len(segments)
+        for k in range(self.segment_count):
+            self.parts = max(self.parts, self.segments[k].part + 1)
+            self.segments[k].column = column
+            for s in range(self.segments[k].first, self.segments[k].end):
+                column += self.at[s].width
+            self.segments[k].column_end = column
 
     def measure(self):
         """Find the sizes, once the panels are filled."""

@@ -1,18 +1,105 @@
-"""The solve with triangular factors around a block diagonal."""
+"""The solve with triangular factors around a block diagonal.
+
+Where the factors are shared out, each part solves with its subtrees on a thread. Going forward,
+all add to the rows near the root, so each part after the first works in a block of its own.
+"""
+
+from libc.string cimport memcpy, memset
 
 from krylith.core.block cimport Block, Blocks, as_block
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, scalar
+from krylith.core.tasks cimport run_tasks
 from krylith.core.vector cimport Vec, double_data, int_data, scalar_data
 from krylith.pc.base cimport Inverse
-from krylith.pc.direct.panels cimport Panels
-from krylith.pc.direct.sweeps cimport backward, forward
+from krylith.pc.direct.panels cimport Panels, Segment
+from krylith.pc.direct.sweeps cimport backward_segment, forward_segment
 
 
 # The rows or the columns.
 ctypedef struct Side:
     const Index* order
     const double* scale
+
+ctypedef struct Sweep:
+    void* L
+    double* blocks      # one for each part: the vectors, and then room for a panel's rows
+    Py_ssize_t k, doubles, stride   # the last two count the doubles of a row and of a block
+
+
+cdef Sweep _sweep(Panels L, void* X, Py_ssize_t k) noexcept nogil:
+    cdef Py_ssize_t doubles = k * (1 + L.is_complex)
+    return Sweep(<void*>L, <double*>X, k, doubles, (<Py_ssize_t>L.size + L.tallest) * doubles)
+
+
+cdef int _run_segment(
+    Panels L, const Sweep* job, Segment segment, double* X, int part, bint forwards
+) except -1 nogil:
+    cdef double* under = job.blocks + part * job.stride + L.size * job.doubles
+    if L.is_complex and forwards:
+        return forward_segment(L, segment, <cdouble*>X, job.k, <cdouble*>under)
+    if L.is_complex:
+        return backward_segment(L, segment, <cdouble*>X, job.k, <cdouble*>under)
+    if forwards:
+        return forward_segment(L, segment, X, job.k, under)
+    return backward_segment(L, segment, X, job.k, under)
+
+
+cdef int _forward_part(void* sweep, Index part, int worker) except -1 nogil:
+    cdef const Sweep* job = <Sweep*>sweep
+    cdef double* X = job.blocks + part * job.stride
+    cdef Py_ssize_t k, at, size, count = (<Panels>job.L).segment_count
+    cdef const Segment* segments = (<Panels>job.L).segments
+    for k in range(count if part else 0):
+        at = segments[k].column * job.doubles
+        size = (segments[k].column_end * job.doubles - at) * sizeof(double)
+        if segments[k].part == part:
+            memcpy(X + at, job.blocks + at, size)
+        elif segments[k].part < 0:
+            memset(X + at, 0, size)
+    for k in range(count):
+        if segments[k].part == part:
+            _run_segment(<Panels>job.L, job, segments[k], X, part, True)
+            at = segments[k].column * job.doubles
+            size = (segments[k].column_end * job.doubles - at) * sizeof(double)
+            if part:
+                memcpy(job.blocks + at, X + at, size)
+    return 0
+
+
+cdef int _forward(Panels L, void* X, Py_ssize_t k) except -1 nogil:
+    cdef Sweep job = _sweep(L, X, k)
+    cdef Py_ssize_t s, i, part
+    cdef Segment segment = Segment(0, L.count, 0, 0, L.size)
+    if L.parts == 1:
+        return _run_segment(L, &job, segment, job.blocks, 0, True)
+    run_tasks(_forward_part, &job, L.parts, L.parts)
+    for s in range(L.segment_count):
+        segment = L.segments[s]
+        if segment.part < 0:
+            for part in range(1, L.parts):
+                for i in range(segment.column * job.doubles, segment.column_end * job.doubles):
+                    job.blocks[i] += job.blocks[i + part * job.stride]
+            _run_segment(L, &job, segment, job.blocks, 0, True)
+    return 0
+
+
+cdef int _backward_part(void* sweep, Index part, int worker) except -1 nogil:
+    cdef const Sweep* job = <Sweep*>sweep
+    cdef const Segment* segments = (<Panels>job.L).segments
+    cdef Index k
+    for k in range((<Panels>job.L).segment_count - 1, -1, -1):
+        if segments[k].part == part:
+            _run_segment(<Panels>job.L, job, segments[k], job.blocks, max(part, 0), False)
+    return 0
+
+
+cdef int _backward(Panels L, void* X, Py_ssize_t k) except -1 nogil:
+    cdef Sweep job = _sweep(L, X, k)
+    if L.parts == 1:
+        return _run_segment(L, &job, Segment(0, L.count, 0, 0, L.size), job.blocks, 0, False)
+    _backward_part(&job, -1, 0)
+    return run_tasks(_backward_part, &job, L.parts, L.parts)
 
 
 cdef Side _side(object order, object scale) except *:
@@ -58,7 +145,8 @@ cdef class Substitution(Inverse):
         self.column_side = _side(columns, column_scale)
         self.reciprocals, self.couplings = reciprocals, couplings
         self.size, self.is_complex = lower.size, lower.is_complex
-        self.work = Blocks(1, self.size + max(lower.tallest, upper.tallest) + 1, self.is_complex)
+        room = lower.parts * (self.size + max(lower.tallest, upper.tallest)) + 1
+        self.work = Blocks(1, room, self.is_complex)
         self.diagonal = scalar_data(reciprocals, self.is_complex)
         if couplings is not None:
             self.subdiagonal = scalar_data(couplings, self.is_complex)
@@ -87,12 +175,12 @@ cdef class Substitution(Inverse):
     def back_substitute(self, Y):
         """Y = inverse(transpose(upper)) Y, for a C-contiguous block in the factors' order."""
         cdef Block X = as_block(Y)
+        cdef Py_ssize_t size = Y.nbytes
         cdef void* work = self._room_for(X.width)
         with nogil:
-            if self.is_complex:
-                backward(self.upper, <cdouble*>X.data, X.width, <cdouble*>work)
-            else:
-                backward(self.upper, <double*>X.data, X.width, <double*>work)
+            memcpy(work, X.data, size)
+            _backward(self.upper, work, X.width)
+            memcpy(X.data, work, size)
 
 
 cdef void _divide(Substitution F, scalar* X, Py_ssize_t k) noexcept nogil:
@@ -152,14 +240,14 @@ cdef int _solve(
     _move(F.column_side if transposed else F.row_side, n, doubles, <double*>R, <double*>X, True)
     _conjugate_if(F.hermitian and transposed, X, n * k)
     if transposed:
-        forward(F.upper, X, k, X + n * k)
+        _forward(F.upper, X, k)
     else:
-        forward(F.lower, X, k, X + n * k)
+        _forward(F.lower, X, k)
     _divide(F, X, k)
     if transposed:
-        backward(F.lower, X, k, X + n * k)
+        _backward(F.lower, X, k)
     else:
-        backward(F.upper, X, k, X + n * k)
+        _backward(F.upper, X, k)
     _conjugate_if(F.hermitian and not transposed, X, n * k)
     _move(F.row_side if transposed else F.column_side, n, doubles, <double*>X, <double*>Z, False)
     return 0

@@ -206,13 +206,18 @@ cdef class Supernodes:
         self.row_count = self.starts[count]
         return 0
 
-    def costs(self):
-        """The time of each front, in nanoseconds or so."""
+    def costs(self, bint solving=False):
+        """The time of each front, or of a solve with its panel, in nanoseconds or so."""
         costs = np.empty(self.count)
         cdef double* cost = double_data(costs)
+        cdef double width, below
         cdef Index s
         for s in range(self.count):
-            cost[s] = _cost(self.first[s + 1] - self.first[s], self.starts[s + 1] - self.starts[s])
+            width, below = self.first[s + 1] - self.first[s], self.starts[s + 1] - self.starts[s]
+            if solving:
+                cost[s] = 30 + below + width * (below + width / 2) / 2
+            else:
+                cost[s] = _cost(width, below)
         return costs
 
     def stack_peak(self, bint mated, bint square_mate, handed_over):

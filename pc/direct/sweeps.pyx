@@ -166,12 +166,14 @@ cdef int _backward_dense(
     return 0
 
 
-cdef int forward(Panels L, scalar* X, Py_ssize_t k, scalar* under) except -1 nogil:
+cdef int forward_segment(
+    Panels L, Segment segment, scalar* X, Py_ssize_t k, scalar* under
+) except -1 nogil:
     cdef const Panel* panel
-    cdef scalar* own = X
+    cdef scalar* own = X + segment.column * k
     cdef scalar* target
     cdef Py_ssize_t s, i, j
-    for s in range(L.count):
+    for s in range(segment.first, segment.end):
         panel = L.at + s
         if k == 1 and _is_small(panel, X):
             _forward_small(panel, own, X)
@@ -204,12 +206,14 @@ cdef inline const char* _fetch_before(const char* values, const char* ahead) noe
     return ahead
 
 
-cdef int backward(Panels L, scalar* X, Py_ssize_t k, scalar* under) except -1 nogil:
+cdef int backward_segment(
+    Panels L, Segment segment, scalar* X, Py_ssize_t k, scalar* under
+) except -1 nogil:
     cdef const Panel* panel
-    cdef scalar* own = X + L.size * k
+    cdef scalar* own = X + segment.column_end * k
     cdef Py_ssize_t s, i, j
     cdef const char* ahead = NULL
-    for s in range(L.count - 1, -1, -1):
+    for s in range(segment.end - 1, segment.first - 1, -1):
         panel = L.at + s
         own -= panel.width * k
         if panel.width * <Offset>panel.below > 16:

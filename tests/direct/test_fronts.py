@@ -14,6 +14,7 @@ import krylith
 from krylith import gallery
 from krylith.core.threads import ThreadLimit, simd_path
 from krylith.mat.ordering.graph import graph_of
+from krylith.pc.direct import schedule
 from krylith.pc.direct.analysis import analyse, matched
 from krylith.pc.direct.fronts import Fronts, ZeroPivot
 
@@ -161,6 +162,25 @@ def test_threads_do_not_change_a_bit(kernel):
     assert np.allclose(A @ solutions[0], b)
     assert np.array_equal(*solutions) or simd_path() == "portable"
     assert np.allclose(*solutions)
+
+
+@both_scalars
+@pytest.mark.parametrize("kernel", ["cholesky", "lu"])
+def test_solves_in_parts(kernel, dtype, monkeypatch):
+    monkeypatch.setattr(schedule, "ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr("krylith.pc.direct.fronts.COST_PER_THREAD", 1)
+    A = sparse.block_diag(
+        [gallery.poisson2d(17), random_dominant(40, dtype, hermitian=True)], "csr"
+    )
+    with ThreadLimit(3):
+        if kernel == "lu":
+            factors = lu(A := sparse.csr_array(A - sparse.diags_array(0.97 * A.diagonal())))
+        else:
+            factors = factors_of(A, "cholesky -threads 3")
+            G = factors.sample(np.eye(A.shape[0]))
+            assert np.allclose(G @ G.conj().T @ A, np.eye(A.shape[0]))
+        assert factors.lower.parts == 3
+        assert_all_about(A, factors)
 
 
 @pytest.mark.parametrize("path", ["portable", "avx2"])
