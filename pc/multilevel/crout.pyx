@@ -28,6 +28,10 @@ import numpy as np
 from krylith.core.arrays import INDEX
 from krylith.pc.multilevel.settings import NegativePivot, OverBudget
 
+# From position WIDTH - c on: 1 in lane c alone, and 1 in the lanes before c.
+cdef double[2 * WIDTH] UNITS = [0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0]
+cdef double[2 * WIDTH] BEFORE = [1, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0]
+
 ctypedef struct Rules:
     double drop             # an entry goes when its size times the weight is at most this
     double weight           # 0: the running estimate
@@ -135,7 +139,7 @@ cdef inline void _update_block(
 cdef void _factor_block(Step* step, Corner* upper, Corner* lower, scalar* pivots) noexcept nogil:
     cdef Rules* rules = &step.rules
     cdef double[WIDTH] is_open
-    cdef Py_ssize_t c
+    cdef Py_ssize_t c, lane
     cdef scalar pivot
     cdef bint is_sound
     for c in range(WIDTH):
@@ -154,7 +158,9 @@ cdef void _factor_block(Step* step, Corner* upper, Corner* lower, scalar* pivots
         ):
             continue
         pivot = pivot if is_sound else 1
-        pivots[step.begin + c], step.closed[step.begin + c], is_open[c] = pivot, True, 0
+        pivots[step.begin + c], step.closed[step.begin + c] = pivot, True
+        for lane in range(WIDTH):
+            is_open[lane] -= UNITS[WIDTH + lane - c]
         _split_line(step, upper, lower, c, pivot, is_open)
         if lower != upper:
             _split_line(step, lower, upper, c, pivot, is_open)
@@ -162,13 +168,41 @@ cdef void _factor_block(Step* step, Corner* upper, Corner* lower, scalar* pivots
         _update_block(upper, lower, c * WIDTH, pivot, rules.hermitian)
 
 
-# The rows that were taken from a panel, and the end of the lines that are made of them.
+# The end of a factor, where the lines of a panel go, and their lengths.
+ctypedef struct Outlet:
+    Index* indices
+    void* values
+    Py_ssize_t[WIDTH] lengths
+
+# The rows that were taken from a panel, and the outlets for what is kept and what is dropped.
 ctypedef struct Harvest:
     Py_ssize_t count
     const Index* indices
-    Index* out_indices
-    void* out_values
-    Py_ssize_t stored
+    Outlet[2] outlets
+
+
+cdef inline Py_ssize_t _pick(
+    Step* step, Corner* corner, const scalar* lane, Py_ssize_t rows, double floor, Py_ssize_t cap
+) noexcept nogil:
+    """List in `picked` the rows with the largest entries of a lane, above the floor."""
+    cdef Index* picked = step.picked
+    cdef Py_ssize_t first, at, count = 0
+    cdef unsigned long long passing
+    for first in range(0, rows, 64):
+        passing = 0
+        for at in range(min(first + 64, rows) - 1, first - 1, -1):
+            passing += passing + (squared_magnitude(lane[at * WIDTH]) > floor)
+        while passing:
+            picked[count] = first + lowest_bit(passing)
+            count, passing = count + 1, passing & (passing - 1)
+    if count <= cap:
+        return count
+    for at in range(count):
+        step.sizes[at] = squared_magnitude(lane[<Py_ssize_t>picked[at] * WIDTH])
+    largest_first(picked, step.sizes, count, cap)
+    sort_indices(picked, cap)
+    corner.capped += 1
+    return cap
 
 
 cdef inline void _store_line(
@@ -176,61 +210,32 @@ cdef inline void _store_line(
 ) noexcept nogil:
     """Make a line from the largest entries of lane c, and eliminate them from the later lanes."""
     cdef double floor = corner.minor_floors[c] if is_minor else corner.floors[c]
-    cdef Py_ssize_t first, at, count = 0, cap = <Py_ssize_t>corner.caps[step.begin + c] << is_minor
-    cdef Index* picked = step.picked
-    cdef Index* indices = harvest.out_indices
-    cdef scalar* values = <scalar*>harvest.out_values
-    cdef scalar* row
+    cdef Py_ssize_t cap = <Py_ssize_t>corner.caps[step.begin + c] << is_minor
+    cdef Py_ssize_t at, present, count = _pick(step, corner, rows + c, harvest.count, floor, cap)
+    cdef Py_ssize_t coming = step.picked[0]
+    cdef Outlet* outlet = &harvest.outlets[is_minor]
+    cdef const Index* picked = step.picked
+    cdef const Index* listed = harvest.indices
+    cdef Index* indices = outlet.indices
+    cdef scalar* values = <scalar*>outlet.values
     cdef scalar[WIDTH] lanes, turned
     cdef scalar entry, reciprocal = 1 / (<scalar*>step.pivots)[step.begin + c]
-    cdef unsigned long long passing
-    for first in range(0, harvest.count, 64):
-        passing = 0
-        for at in range(min(first + 64, harvest.count) - 1, first - 1, -1):
-            passing += passing + (squared_magnitude(rows[at * WIDTH + c]) > floor)
-        while passing:
-            picked[count] = first + lowest_bit(passing)
-            count, passing = count + 1, passing & (passing - 1)
-    if count > cap:
-        for at in range(count):
-            step.sizes[at] = squared_magnitude(rows[<Py_ssize_t>picked[at] * WIDTH + c])
-        largest_first(picked, step.sizes, count, cap)
-        sort_indices(picked, cap)
-        count, corner.capped = cap, corner.capped + 1
+    # Lane c takes the entry itself away, and so leaves only what was dropped.
     for at in range(WIDTH):
-        lanes[at] = (<scalar*>corner.kept)[c * WIDTH + at]
+        lanes[at] = (<scalar*>corner.kept)[c * WIDTH + at] + UNITS[WIDTH + at - c]
     for at in range(WIDTH if corner.keeps_dropped and not is_minor else 0):
         lanes[at] += (<scalar*>corner.minor)[c * WIDTH + at]
-    # This lane takes the entry itself away, and so leaves only what was dropped.
-    lanes[c] = 1
     turn(&lanes[0], &turned[0])
-    cdef const Index* listed = harvest.indices
-    cdef Py_ssize_t present, coming = picked[0]
     for at in range(count):
         present, coming = coming, picked[at + 1]
-        row = rows + present * WIDTH
-        entry = row[c]
+        entry = rows[present * WIDTH + c]
         indices[at], values[at] = listed[present], entry * reciprocal
-        subtract_lanes(row, entry, &lanes[0], &turned[0])
-    harvest.stored = count
+        subtract_lanes(rows + present * WIDTH, entry, &lanes[0], &turned[0])
+    outlet.indices, outlet.values, outlet.lengths[c] = indices + count, values + count, count
 
 
-cdef int _append(
-    Step* step, Corner* corner, Harvest* harvest, scalar* rows, Lines factor, Py_ssize_t c,
-    bint is_minor,
-) except -1 nogil:
-    factor.reserve(harvest.count)
-    harvest.out_indices = factor.indices + factor.used
-    harvest.out_values = <scalar*>factor.values + factor.used
-    vectorized(_store_line[scalar], step, corner, harvest, rows, c, is_minor)
-    factor.close(step.begin + c, harvest.stored)
-    return 0
-
-
-cdef int _store_lines(Step* step, Corner* corner, Side side, scalar* rows) except -1 nogil:
-    cdef Harvest harvest
+cdef void _store_lines(Step* step, Corner* corner, Harvest* harvest, scalar* rows) noexcept nogil:
     cdef Py_ssize_t c, at = 0
-    harvest.count, harvest.indices = side.harvest(corner.minor_floors), side.taken_indices
     for c in range(step.width):
         if not step.closed[step.begin + c]:
             continue
@@ -238,9 +243,37 @@ cdef int _store_lines(Step* step, Corner* corner, Side side, scalar* rows) excep
             at += 1
         if at < harvest.count and harvest.indices[at] == step.begin + c:
             memset(rows + at * WIDTH, 0, WIDTH * sizeof(scalar))
-        _append(step, corner, &harvest, rows, side.kept, c, False)
+        _store_line(step, corner, harvest, rows, c, False)
         if corner.keeps_dropped:
-            _append(step, corner, &harvest, rows, side.dropped, c, True)
+            _store_line(step, corner, harvest, rows, c, True)
+
+
+cdef inline int _open(Outlet* outlet, Lines factor, scalar* rows, Py_ssize_t count) except -1 nogil:
+    factor.reserve(WIDTH * count)
+    outlet.indices = factor.indices + factor.used
+    outlet.values = <scalar*>factor.values + factor.used
+    return 0
+
+
+cdef int _finish_panel(Step* step, Corner* corner, Side side, scalar* rows) except -1 nogil:
+    cdef Harvest harvest
+    cdef Py_ssize_t c, lane
+    cdef scalar* block = <scalar*>side.panel.values
+    # What is on or past the diagonal belongs to no line, and need not be taken.
+    for c in range(step.width):
+        if step.closed[step.begin + c]:
+            for lane in range(WIDTH):
+                block[c * WIDTH + lane] = block[c * WIDTH + lane] * BEFORE[WIDTH + lane - c]
+    harvest.count, harvest.indices = side.harvest(corner.minor_floors), side.taken_indices
+    _open(&harvest.outlets[0], side.kept, rows, harvest.count)
+    if corner.keeps_dropped:
+        _open(&harvest.outlets[1], side.dropped, rows, harvest.count)
+    vectorized(_store_lines[scalar], step, corner, &harvest, rows)
+    for c in range(step.width):
+        if step.closed[step.begin + c]:
+            side.kept.close(step.begin + c, harvest.outlets[0].lengths[c])
+            if corner.keeps_dropped:
+                side.dropped.close(step.begin + c, harvest.outlets[1].lengths[c])
     return 0
 
 
@@ -269,9 +302,9 @@ cdef int _factor(
             if two_sided:
                 work += _form(step, lower, L, U, pivots)
             vectorized(_factor_block[scalar], step, upper, lower, pivots)
-            _store_lines(step, upper, U, <scalar*>U.taken)
+            _finish_panel(step, upper, U, <scalar*>U.taken)
             if two_sided:
-                _store_lines(step, lower, L, <scalar*>L.taken)
+                _finish_panel(step, lower, L, <scalar*>L.taken)
         all_closed = True
         for c in range(step.width):
             all_closed &= step.closed[step.begin + c]
