@@ -13,6 +13,7 @@ from libc.string cimport memcmp, memcpy, memset
 from krylith.core.indices cimport Index, Offset
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.signals cimport poll_signals
+from krylith.core.simd cimport vectorized
 from krylith.core.vector cimport double_data, long_data
 from krylith.mat.csr cimport CSR
 from krylith.pc.direct.lu.rows cimport RowStorage, Storage, size_of
@@ -31,6 +32,14 @@ cdef enum:
 
 ctypedef struct Budget:
     double operations, entries
+
+ctypedef struct Refactoring:
+    const Storage* storage
+    void* matrix
+    double threshold
+    Health health
+    Py_ssize_t step, block
+    bint met_weak
 
 
 cdef class RowElimination(RowStorage):
@@ -86,13 +95,19 @@ cdef class RowElimination(RowStorage):
 
     def refactor(self, CSR A not None, double threshold):
         """Take the values of A into the known pattern; False at the first weak pivot."""
-        cdef bint done
+        cdef Refactoring job = Refactoring(
+            &self.storage, <void*>A, threshold, Health(0, 1), 0, 0, False
+        )
         with nogil:
-            if self.is_complex:
-                done = _refactor(self, A, <cdouble*>self.storage.x, threshold)
-            else:
-                done = _refactor(self, A, <double*>self.storage.x, threshold)
-        return done
+            memset(self.storage.x, 0, 2 * self.size * sizeof(double) * (1 + self.is_complex))
+            while job.step < self.size and not job.met_weak:
+                poll_signals()
+                if self.is_complex:
+                    vectorized(_refactor_some[cdouble], &job, <cdouble*>self.storage.x)
+                else:
+                    vectorized(_refactor_some[double], &job, <double*>self.storage.x)
+        self.health = job.health
+        return not job.met_weak
 
 
 cdef inline bint _has_twin(Storage* f, CSR A, Py_ssize_t step, Py_ssize_t last) noexcept nogil:
@@ -258,31 +273,28 @@ cdef void _relabel(Storage* f, const Column* columns, Py_ssize_t n) noexcept nog
         f.columns[f.steps[j]] = j
 
 
-cdef bint _refactor(RowElimination e, CSR A, scalar* workspace, double threshold) except -1 nogil:
-    cdef Storage f = e.storage
+cdef void _refactor_some(Refactoring* job, scalar* workspace) noexcept nogil:
+    """The steps until it is time to poll, or up to a weak pivot."""
+    cdef Storage f = job.storage[0]
     cdef scalar* x
     cdef scalar reciprocal
     cdef Sizes sizes[2]
-    cdef Health health = Health(0, 1)
-    cdef Py_ssize_t block, i, j, first
-    cdef Offset at, next_poll = ENTRIES_PER_POLL
+    cdef Health health = job.health
+    cdef Py_ssize_t j, i = job.step, block = job.block, n = f.block_starts[f.block_count]
+    cdef Offset at, enough = f.lower.starts[i] + ENTRIES_PER_POLL
     cdef double size, right
-    memset(workspace, 0, 2 * e.size * sizeof(scalar))
-    for block in range(f.block_count):
-        first = f.block_starts[block]
-        for i in range(first, f.block_starts[block + 1]):
-            x, right = _solve_row(&f, A, NULL, workspace, i, first, sizes), 0
-            size, reciprocal = size_of(x[2 * i]) * f.weights[i], 1 / x[2 * i]
-            (<scalar*>f.reciprocals)[i], x[2 * i] = reciprocal, 0
-            for at in range(f.upper.starts[i], f.upper.starts[i + 1]):
-                j = f.upper.labels[at]
-                right = max(right, size_of(x[2 * j]) * f.weights[j])
-                (<scalar*>f.upper.values)[at], x[2 * j] = x[2 * j] * reciprocal, 0
-            sizes[0].right = right
-            if not (size >= threshold * right and accept(&health, sizes[0], size, reciprocal)):
-                return False
-            if f.lower.starts[i] > next_poll:
-                next_poll = f.lower.starts[i] + ENTRIES_PER_POLL
-                poll_signals()
-    e.health = health
-    return True
+    while i < n and (f.lower.starts[i] < enough or f.has_twin[i - 1]):
+        block += i == f.block_starts[block + 1]
+        x = _solve_row(&f, <CSR>job.matrix, NULL, workspace, i, f.block_starts[block], sizes)
+        size, reciprocal, right = size_of(x[2 * i]) * f.weights[i], 1 / x[2 * i], 0
+        (<scalar*>f.reciprocals)[i], x[2 * i] = reciprocal, 0
+        for at in range(f.upper.starts[i], f.upper.starts[i + 1]):
+            j = f.upper.labels[at]
+            right = max(right, size_of(x[2 * j]) * f.weights[j])
+            (<scalar*>f.upper.values)[at], x[2 * j] = x[2 * j] * reciprocal, 0
+        sizes[0].right = right
+        if not (size >= job.threshold * right and accept(&health, sizes[0], size, reciprocal)):
+            job.met_weak = True
+            break
+        i += 1
+    job.step, job.block, job.health = i, block, health

@@ -53,7 +53,8 @@ class LeftLooking:
             f"The factors of about {2 * entries:,} entries",
             "Use an iterative method with -pc multilevel_ilu.",
         )
-        self._layout = rows[order], order, starts, A.dtype, entries + A.nnz // 2 + 2 * A.rows
+        coupling = A.nnz // 2 if len(starts) > 2 else 0  # a guess: the storage can grow
+        self._layout = rows[order], order, starts, A.dtype, entries + coupling + 2 * A.rows
         self._budget = 2 * operations + _budget(A, operations), MOST_FILL * 2 * entries + A.nnz
 
     def __str__(self) -> str:
