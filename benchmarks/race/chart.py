@@ -35,7 +35,7 @@ def draw(score: Score, path: Path) -> None:
         axes.set_xscale("log", base=2)
         ratios = [0.5, 2, *score.ratios.values()]
         axes.set(xlim=(min(ratios) / 1.2, max(ratios) * 1.2), ylim=(-0.6, len(fields) - 0.4))
-        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}")
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set_xlabel("the fastest peer's time over krylith's")
         axes.set_yticks(range(len(fields)), [_label(*each) for each in fields])

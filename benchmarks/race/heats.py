@@ -79,7 +79,8 @@ class Stopwatch:
         return json.loads(line)
 
     def time(self, folder: Path, solver: str, cutoff: float = math.inf) -> dict[str, Any]:
-        limits = {"limit": LIMIT_SECONDS, "cutoff": min(cutoff, LIMIT_SECONDS)}
+        # The solve before a timed second one has the analysis to do, and may take far longer.
+        limits = {"limit": min(30 * cutoff, LIMIT_SECONDS), "cutoff": min(cutoff, LIMIT_SECONDS)}
         request = {"folder": str(folder), "solver": solver, "again": self.again, **limits}
         print(json.dumps(request), file=self.process.stdin, flush=True)
         return self._answer()

@@ -25,6 +25,8 @@ from race.rules import System
 
 #: A trial is repeated so often, unless its repeats have taken so many seconds already.
 MOST_REPEATS, ENOUGH_SECONDS = 5, 1.0
+#: The limit on each step that is off the clock, lest it hang the race.
+UNTIMED_SECONDS = 60
 WRONG, OVERRAN, CRASHED = "no right answer", "time limit", "crash"
 
 
@@ -69,7 +71,7 @@ def _clocked(solve: Callable[[], np.ndarray], limit: float) -> tuple[np.ndarray,
         started = perf_counter()
         return solve(), perf_counter() - started
     finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.setitimer(signal.ITIMER_REAL, UNTIMED_SECONDS)
 
 
 def _lap(runner: Runner, system: System, again: bool, limit: float, cutoff: float) -> dict:
@@ -83,10 +85,11 @@ def _lap(runner: Runner, system: System, again: bool, limit: float, cutoff: floa
 
 def _trial(make: Callable[[], Runner], system: System, rules: dict, reply: Connection) -> None:
     """Send each lap as it ends, so that an overrun of a later one does not lose it."""
+    signal.alarm(UNTIMED_SECONDS)
     tiny = sparse.diags([-1.0, 4.0, -1.0], [-1, 0, 1], (64, 64), dtype=system.A.dtype)
     with suppress(Exception):
         # This loads the solver's code. Its options need not suit so small a system.
-        _lap(make(), System.of(tiny), False, 60, 60)
+        _lap(make(), System.of(tiny), False, UNTIMED_SECONDS, UNTIMED_SECONDS)
     spent = 0.0
     for _ in range(MOST_REPEATS):
         try:
