@@ -4,7 +4,7 @@ Gustavson, ACM Trans. Math. Software 4 (1978).
 """
 
 cimport cython
-from libc.string cimport memcmp, memset
+from libc.string cimport memset
 
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, real_part, scalar
@@ -110,14 +110,14 @@ cdef class _Product(Rows):
 
 
 cdef inline void _add_to_strip(
-    Strip* target, const double* weights, const Index* columns, const double* values,
+    Strip* target, const double* weights, int height, const Index* columns, const double* values,
     Py_ssize_t count, Index last,
 ) noexcept nogil:
-    """Add a sparse row, up to column `last`, times a weight for each row of the strip."""
+    """Add `height` rows of one pattern, up to column `last`. Each has GROUP weights."""
     cdef Strip strip = target[0]
-    cdef Py_ssize_t k, j, slot
+    cdef Py_ssize_t k, j, slot, row
     cdef double* sums
-    cdef Lanes low = load(weights), high = load(weights + 4)
+    cdef Lanes low, high, value
     for k in range(count):
         j = columns[k]
         if j > last:
@@ -126,25 +126,53 @@ cdef inline void _add_to_strip(
         strip.count += slot == 0
         strip.slots[j] = slot = slot + strip.count * (slot == 0)
         sums = strip.values + GROUP * (slot - 1)
-        store(sums, load(sums) + low * spread(values[k]))
-        store(sums + 4, load(sums + 4) + high * spread(values[k]))
+        low, high = load(sums), load(sums + 4)
+        for row in range(height):
+            value = spread(values[row * count + k])
+            low += load(weights + GROUP * row) * value
+            high += load(weights + GROUP * row + 4) * value
+        store(sums, low)
+        store(sums + 4, high)
     target.count = strip.count
 
 
+cdef inline bint _are_alike(
+    const Index* starts, const Index* columns, Py_ssize_t first, Py_ssize_t end
+) noexcept nogil:
+    """Whether these rows have one pattern."""
+    cdef const Index* pattern = columns + starts[first]
+    cdef Py_ssize_t i, count = starts[first + 1] - starts[first]
+    cdef Index differences = 0
+    for i in range(first + 1, end):
+        if starts[i + 1] - starts[i] != count:
+            return False
+    for i in range((end - first - 1) * count):
+        differences |= pattern[i] ^ pattern[i + count]
+    return differences == 0
+
+
 cdef inline void _add_rows_to_strip(
-    Strip* target, Strip* weights, const Index* starts, const Index* columns, const double* values,
+    Strip* target, Strip* left, const Index* starts, const Index* columns, const double* values,
     Index last,
 ) noexcept nogil:
-    cdef Py_ssize_t at, k
-    for at in range(weights.count):
-        k = starts[weights.indices[min(at + AHEAD // 2, weights.count - 1)]]
+    cdef const Index* rows = left.indices
+    cdef const double* weights
+    cdef Py_ssize_t i, k, count, at = 0
+    while at < left.count:
+        k = starts[rows[min(at + AHEAD, left.count - 1)]]
         prefetch(columns + k)
         prefetch(values + k)
-        k = starts[weights.indices[at]]
-        _add_to_strip(
-            target, weights.values + GROUP * at, columns + k, values + k,
-            starts[weights.indices[at] + 1] - k, last,
-        )
+        i, weights = rows[at], left.values + GROUP * at
+        k, count = starts[i], starts[i + 1] - starts[i]
+        if (
+            at + 2 < left.count and rows[at + 1] == i + 1 and rows[at + 2] == i + 2
+            and _are_alike(starts, columns, i, i + 3)
+        ):
+            _add_to_strip(target, weights, 3, columns + k, values + k, count, last)
+            at += 3
+        else:
+            _add_to_strip(target, weights, 1, columns + k, values + k, count, last)
+            at += 1
 
 
 cdef void _multiply_strip(Strip* left, CSR B, Strip* product, Index last) noexcept nogil:
@@ -166,11 +194,8 @@ cdef void _empty(Strip* strip) noexcept nogil:
 
 cdef Py_ssize_t _group_end(CSR A, Py_ssize_t first) noexcept nogil:
     """Where the rows that have the pattern of this one end."""
-    cdef const Index* pattern = A.column_indices + A.starts[first]
-    cdef Py_ssize_t end = first + 1, count = A.starts[first + 1] - A.starts[first]
-    while end < min(first + GROUP, A.rows) and A.starts[end + 1] - A.starts[end] == count:
-        if memcmp(pattern, A.column_indices + A.starts[end], count * sizeof(Index)):
-            break
+    cdef Py_ssize_t end = first + 1, most = min(first + GROUP, A.rows)
+    while end < most and _are_alike(A.starts, A.column_indices, end - 1, end + 1):
         end += 1
     return end
 

@@ -64,7 +64,9 @@ class AMG(Multigrid):
         self._named = self.aggregation if self.coarsening.lower() == "auto" else self.coarsening
         kept, self._kept = self._kept, None
         self._reused = kept.transfers if kept and kept.serve(finest) else None
-        if not self._reused:
+        if kept and self._reused:
+            finest.vectors, finest.nodes = kept.vectors, kept.nodes
+        else:
             self._prepare(finest)
         steps = self.descend(finest, "smoother_")
         if whole:

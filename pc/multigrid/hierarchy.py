@@ -8,6 +8,7 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.core.errors import UnsupportedError
 from krylith.core.option import Option
+from krylith.core.threads import thread_count
 from krylith.mat.base import Mat
 from krylith.mat.kernels.product import with_transpose
 from krylith.mat.nullspace import pinned
@@ -18,6 +19,7 @@ from krylith.pc.multigrid.cycle import Coupled, Cycle, Level, Smoother
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
 from krylith.pc.multigrid.grid import GATHERED_ROWS, Grid, Transfers
 from krylith.pc.multigrid.spectrum import spectral_radius
+from krylith.pc.multigrid.triples import Triples
 from krylith.pc.solver_base import SolverBase
 
 #: What all visits to one level may cost, in units of the finest.
@@ -141,6 +143,11 @@ class Hierarchy(Cycle):
         return self.gauss_seidel(grid, single=False)
 
     def gauss_seidel(self, grid: Grid, single: bool) -> Smoother:
+        by_nodes = single and grid.hermitian and grid.has_blocks and grid.remote is None
+        # Beyond two threads, the sweep that shares out its rows is the quicker.
+        if by_nodes and thread_count() <= 2 and (triples := Triples.of(grid.A)):
+            self.nnz += triples.nnz
+            return triples
         A, transpose = (grid.A, None) if grid.hermitian else with_transpose(grid.A, grid.transpose)
         smoother = GaussSeidel(A, transpose, single, grid.remote)
         self.nnz += smoother.nnz

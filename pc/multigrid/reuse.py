@@ -23,10 +23,12 @@ class Kept(NamedTuple):
     form: tuple[bool, int, bool]
     mass: Array
     sample: Sample
+    vectors: Array | None
+    nodes: Array | None
 
     @classmethod
     def of(cls, finest: Grid, transfers: list[Transfers]) -> "Kept":
-        return cls(transfers, _form(finest), finest.mass, finest.sample)
+        return cls(transfers, _form(finest), finest.mass, finest.sample, finest.vectors, finest.nodes)
 
     def serve(self, finest: Grid) -> bool:
         """Whether the connections are near enough to the old ones for a cycle as strong."""

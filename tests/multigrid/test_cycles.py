@@ -17,6 +17,7 @@ from krylith.pc.multigrid.amli import chebyshev_roots
 from krylith.pc.multigrid.cycle import Correction, Explicit, Krylov, Level, Polynomial
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
 from krylith.pc.multigrid.grid import Grid
+from krylith.pc.multigrid.triples import Triples
 
 inv, power = np.linalg.inv, np.linalg.matrix_power
 
@@ -53,6 +54,23 @@ def test_gauss_seidel_around_a_correction(dtype, n, per_row, hermitian, sweeps, 
     tolerance = 1e-6 if single else 1e-13
     np.testing.assert_allclose(array_of(level), expected, atol=tolerance)
     np.testing.assert_allclose(applied(level.apply_transpose, r), r @ expected, atol=10 * tolerance)
+
+
+@given(st.integers(1, 20), st.integers(1, 2))
+def test_gauss_seidel_by_triples(nodes, sweeps):
+    pattern, n = random_sparse(nodes, per_row=2) + sparse.eye_array(nodes), 3 * nodes
+    A = np.kron(pattern.toarray() != 0, np.ones((3, 3))) * random_vector((n, n))
+    A = A + A.T + np.diag(1 + abs(A + A.T).sum(axis=1))
+    lower, C = A * np.kron(np.tri(nodes), np.ones((3, 3))), random_vector((n, n)) / 100
+    level = Level(canonical(A), Triples.of(canonical(A)), Explicit(canonical(C)), sweeps)
+    expected, r = two_grid(A, C, inv(lower), inv(lower.T), sweeps), random_vector(n)
+    np.testing.assert_allclose(array_of(level), expected, atol=1e-6)
+    np.testing.assert_allclose(applied(level.apply_transpose, r), r @ expected, atol=1e-5)
+
+
+def test_triples_need_full_and_regular_blocks():
+    assert Triples.of(canonical(gallery.poisson2d(9))) is None
+    assert Triples.of(canonical(np.ones((3, 3)))) is None
 
 
 @both_scalars

@@ -76,6 +76,8 @@ def test_rows_of_one_pattern(n, m, height, hermitian, seed):
     A = random_dominant(n, float, seed, hermitian=hermitian)
     P = sparse.kron(rectangle(n, m, float, seed + 1), random_vector((1, height)), "csr")[:, 1:]
     assert_same(galerkin(*map(canonical, (P.T, A, P)), hermitian), P.T @ A @ P)
+    A, P = sparse.kron(A, 1 + np.eye(3), "csr"), sparse.kron(P, [[1], [2], [3]], "csr") / 10
+    assert_same(galerkin(*map(canonical, (P.T, A, P)), hermitian), P.T @ A @ P)
 
 
 @both_scalars

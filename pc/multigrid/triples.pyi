@@ -1,0 +1,7 @@
+from krylith.mat.csr import CSR
+from krylith.pc.multigrid.cycle import Smoother
+
+class Triples(Smoother):
+    nnz: int
+    @staticmethod
+    def of(A: CSR) -> Triples | None: ...
