@@ -2,7 +2,7 @@
 
     python benchmarks/multigrid.py [laplacians] [elasticity] [peers]
 
-Elasticity needs scikit-fem; the peers are PyAMG and PETSc. Threads are in run.py.
+Elasticity needs scikit-fem; the peers are PyAMG and PETSc.
 """
 
 import sys
@@ -16,8 +16,9 @@ import peers
 
 STRINGS = (
     "-ksp cg -pc amg",
-    "-ksp cg -pc amg -pc_aggregation smoothed",
-    "-ksp fcg -pc amg -pc_aggregation pairwise",
+    "-ksp cg -pc amg -pc_coarsening smoothed",
+    "-ksp cg -pc amg -pc_coarsening classical",
+    "-ksp fcg -pc amg -pc_coarsening pairwise",
     "-ksp cg -pc amli",
     "-ksp fcg -pc amli -pc_stabilization krylov",
 )

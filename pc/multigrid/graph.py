@@ -27,8 +27,9 @@ class Tentative(NamedTuple):
 
     def behind(self, transfers: Transfers) -> Transfers:
         """Transfers that were made from this prolongator, with all that is known of them."""
-        known = {"vectors": self.vectors, "nodes": self.nodes}
-        return transfers._replace(basis=self.T, orthogonal=True, **known)
+        return transfers._replace(
+            basis=self.T, orthogonal=True, vectors=self.vectors, nodes=self.nodes
+        )
 
 
 class Graph(NamedTuple):

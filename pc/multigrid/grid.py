@@ -145,7 +145,8 @@ class Grid:
     def plain(self, T: Mat, product: CSR | None = None) -> Transfers:
         """The transfers of this process's prolongator with orthogonal columns."""
         R = Summing(T) if isinstance(T, Spreading) else adjoint(T.to_csr())
-        return Transfers(T, R, T, product and Share(product), orthogonal=True, plain=True)
+        known = None if product is None else Share(product)
+        return Transfers(T, R, T, known, orthogonal=True, plain=True)
 
     def coarser(self, transfers: Transfers) -> "Grid":
         """The grid that these transfers lead to."""

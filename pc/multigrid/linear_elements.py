@@ -40,8 +40,8 @@ def to_linear_elements(grid: Grid) -> Transfers | None:
     if len(lengths) < 20 or (usual := lengths[len(lengths) // 2]) < _SHORTEST:
         return None
     if grid.vectors is None and (count := _vertex_functions(grid)):
-        P = injection(np.arange(grid.A.rows) < count, grid.A.is_complex)
-        return grid.plain(P)._replace(plain=False, remark="linear elements")
+        T = injection(np.arange(grid.A.rows) < count, grid.A.is_complex)
+        return grid.plain(T)._replace(plain=False, remark="linear elements")
     if lengths[len(lengths) * 19 // 20] < _UNEVEN * usual or not (nodal := _nodal(grid)):
         return None
     P, vectors, nodes = nodal

@@ -86,7 +86,7 @@ def _rigid_body_modes(given: Any, block_size: int | None, grid: Grid) -> tuple[A
     points = points[::size] if share == 1 else points
     points = points - reducer.sum(points.sum(axis=0)) / reducer.sum(len(points))
     planes = list(combinations(range(dimension), 2))
-    modes = np.zeros((len(points), size, size + len(planes)))
+    modes: Array = np.zeros((len(points), size, size + len(planes)))
     modes[:, :, :size] = np.eye(size)
     for k, (a, b) in enumerate(planes, size):
         modes[:, a, k], modes[:, b, k] = -points[:, b], points[:, a]

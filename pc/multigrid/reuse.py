@@ -28,7 +28,9 @@ class Kept(NamedTuple):
 
     @classmethod
     def of(cls, finest: Grid, transfers: list[Transfers]) -> "Kept":
-        return cls(transfers, _form(finest), finest.mass, finest.sample, finest.vectors, finest.nodes)
+        return cls(
+            transfers, _form(finest), finest.mass, finest.sample, finest.vectors, finest.nodes
+        )
 
     def serve(self, finest: Grid) -> bool:
         """Whether the connections are near enough to the old ones for a cycle as strong."""

@@ -86,9 +86,11 @@ class SpreadGrid(Grid):
         if self.hermitian:
             whole = whole.hermitian_part()
         own = self.mass, self.vectors, self.nodes, self.null
-        arrays = _joined(self.matrix.reducer.allgather(own))
+        mass, vectors, nodes, null = _joined(self.matrix.reducer.allgather(own))
         A = whole.entries
-        return Grid(whole, A, A, self.hermitian, A.diagonal(), *arrays, self.depth)
+        return Grid(
+            whole, A, A, self.hermitian, A.diagonal(), mass, vectors, nodes, null, self.depth
+        )
 
     def scattered(self, inverse: Inverse, whole: Grid) -> Inverse:
         """An inverse on this grid, from one on the gathered grid."""

@@ -48,7 +48,7 @@ def block_size_of(grid: Grid) -> int:
         others = [distances % b == shift for shift in range(1, b)]
         net = sum(np.abs(sample.sums(sample.values * other)) for other in others)
         gross = sample.sums(sizes * (distances % b != 0))
-        counts[b - 1] = np.count_nonzero((net < 1e-6 * gross) & (gross > 1e-3 * totals))
+        counts[b - 1] = int(((net < 1e-6 * gross) & (gross > 1e-3 * totals)).sum())
     counts = grid.reducer.sum(counts)
     for b in (3, 2):
         if counts[b - 1] > QUORUM * counts[0] and grid.reducer.all(grid.A.rows % b == 0):

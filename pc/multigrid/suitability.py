@@ -46,7 +46,7 @@ def _connections(grid: Grid) -> _Connections:
     sample = grid.sample
     weights = -sample.off_diagonal
     strongest = np.maximum.reduceat(weights, sample.starts)[sample.owners] if grid.A.rows else 0
-    counts = len(sample.rows), len(weights), np.count_nonzero(weights > _EVEN * strongest)
+    counts = len(sample.rows), len(weights), int((weights > _EVEN * strongest).sum())
     rows, entries, even, stray, proper = grid.reducer.sum(
         [*counts, -weights[weights < 0].sum(), weights[weights > 0].sum()]
     )

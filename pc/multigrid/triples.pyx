@@ -112,7 +112,7 @@ cdef bint _invert(double* a) noexcept nogil:
 cdef bint _gather(CSR A, Lower blocks, Index* places, Py_ssize_t most) noexcept nogil:
     """Fill the blocks; False if there are over `most`. places[j] - 1 is column j's last block."""
     cdef const double* values = <const double*>A.values
-    cdef Py_ssize_t i, row, j, k, column, count = 0
+    cdef Py_ssize_t i, row, j, k, at, column, count = 0
     for i in range(blocks.nodes):
         for row in range(3):
             for k in range(A.starts[3 * i + row], A.starts[3 * i + row + 1]):
@@ -127,7 +127,8 @@ cdef bint _gather(CSR A, Lower blocks, Index* places, Py_ssize_t most) noexcept 
                         return False
                     blocks.columns[count] = j
                     places[j] = count = count + 1
-                blocks.values[12 * <Py_ssize_t>(places[j] - 1) + 4 * row + column] = <float>values[k]
+                at = places[j] - 1
+                blocks.values[12 * at + 4 * row + column] = <float>values[k]
         blocks.starts[i + 1] = count
         if not _invert(blocks.inverses + 9 * i):
             return False

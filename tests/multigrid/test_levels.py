@@ -7,6 +7,7 @@ from support import dense, random_vector
 
 import krylith
 from krylith import gallery
+from krylith.testing import PreconditionerSuite
 
 inv = np.linalg.inv
 
@@ -64,6 +65,11 @@ def test_geometric_multigrid_is_flat(m, order):
 def test_bad_levels(options, words):
     with pytest.raises(krylith.KrylithError, match=words):
         krylith.preconditioner(gallery.poisson2d(7), {"pc": "mg"} | options)
+
+
+class TestConformance(PreconditionerSuite):
+    has_transpose = True
+    options = ({"pc": "mg", "pc_interpolations": sparse.kron(sparse.eye_array(50), [[1], [1]])},)
 
 
 def test_a_plugin_coarsens(register):
