@@ -1,13 +1,10 @@
-"""The direct solvers against CHOLMOD, MUMPS and SuperLU, with ordering and solve included.
+"""cholesky and ldlt against SuperLU, with ordering and solve included.
 
-Usage: python benchmarks/direct.py [definite] [indefinite] [collection] [columns] [superlu3d]
-
-CHOLMOD and MUMPS come through Debian's PETSc. Install libopenblas0-pthread too, so that they
-use OpenBLAS as SciPy does: the reference BLAS slows them up to eight times. `superlu3d` is
-left out by default, since SuperLU takes minutes on that problem.
+Usage: python benchmarks/direct.py [meshes] [collection] [columns]
 """
 
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -19,65 +16,45 @@ import peers
 
 #: One product does not repay the conversion to a faster format.
 DIRECT = "-mat csr -ksp preonly -pc"
-PACKAGE = "-ksp_type preonly -pc_type {} -pc_factor_mat_solver_type {}"
 SYMMETRIC = "MMD_AT_PLUS_A"
 #: A peer that takes longer than this many seconds runs once.
-LIMITS = {"repeat_below": 3}
+LIMITS = {"repeat_below": 1.5}
 
 
 def show(header: list[str], rows: list[list[object]]) -> None:
     print(harness.table(header, rows), end="\n\n", flush=True)
 
 
-def compared(our_run: harness.Run, peer: harness.Run | None) -> list[object]:
-    return [peer.seconds, harness.speedup(our_run, peer)] if peer and peer.solved else ["-", "-"]
-
-
-def definite(superlu3d: bool = False) -> None:
+def meshes() -> None:
+    """SuperLU is left out in three dimensions, where it takes minutes."""
     rows = []
-    for name in ("diffusion2d", "poisson3d:40", "poisson3d:50"):
-        task = harness.problem(name)
-        ours = harness.ours(task, f"{DIRECT} cholesky")
-        cholmod = peers.petsc(task, PACKAGE.format("cholesky", "cholmod"), **LIMITS)
-        skipped = name == "poisson3d:50" and not superlu3d
-        superlu = None if skipped else peers.superlu(task, SYMMETRIC, **LIMITS)
-        rows.append([name, ours.seconds, *compared(ours, cholmod), *compared(ours, superlu)])
-    show(["problem", "cholesky, s", "CHOLMOD, s", "speed-up", "SuperLU, s", "speed-up"], rows)
-
-
-def indefinite() -> None:
-    rows = []
-    for name in harness.INDEFINITE:
-        task = harness.problem(name)
-        ours = harness.ours(task, f"{DIRECT} ldlt")
-        mumps = peers.petsc(task, PACKAGE.format("cholesky", "mumps"), **LIMITS)
-        superlu = None
-        if name != "helmholtz3d":
+    for name in ("diffusion2d", "poisson3d:40", "poisson3d:50", *harness.INDEFINITE):
+        task, pc = harness.problem(name), "ldlt" if name in harness.INDEFINITE else "cholesky"
+        ours = harness.ours(task, f"{DIRECT} {pc}")
+        row: list[object] = [name, pc, ours.seconds, "-", "-"]
+        if "3d" not in name:
             # Its symmetric ordering is the faster where the pivots stay near the diagonal.
-            superlu = peers.superlu(task, "COLAMD" if name == "stokes" else SYMMETRIC, **LIMITS)
-        rows.append([name, ours.seconds, *compared(ours, mumps), *compared(ours, superlu)])
-    show(["problem", "ldlt, s", "MUMPS, s", "speed-up", "SuperLU, s", "speed-up"], rows)
+            peer = peers.superlu(task, "COLAMD" if name == "stokes" else SYMMETRIC, **LIMITS)
+            row[3:] = peer.seconds, harness.speedup(ours, peer)
+        rows.append(row)
+    show(["problem", "solver", "krylith, s", "SuperLU, s", "speed-up"], rows)
 
 
 def collection() -> None:
-    """ldlt where the matrix is symmetric or Hermitian, and else lu."""
-    ratios: dict[str, list[float]] = {"ldlt": [], "lu": []}
-    errors: dict[str, list[float]] = {"ldlt": [], "lu": []}
+    """The matrices that are symmetric or Hermitian."""
+    ratios, errors = [], []
     for name in harness.COLLECTION:
         task = harness.problem(name)
-        A, b = task.A, task.b
-        pc = "lu" if (A != A.T).nnz and (A != A.conj().T).nnz else "ldlt"
-        ours = harness.ours(task, f"{DIRECT} {pc}")
-        ratios[pc].append(harness.speedup(ours, peers.superlu(task, repeat_below=0.3)))
-        x = krylith.solve(A, b, f"{DIRECT} {pc}").x
-        size = abs(A).sum(axis=1).max() * abs(x).max() + abs(b).max()
-        errors[pc].append(abs(b - A @ x).max() / size)
-    rows = [
-        [pc, len(each), harness.geometric_mean(each), min(each), f"{max(errors[pc]):.0e}"]
-        for pc, each in ratios.items()
-        if each
-    ]
-    show(["solver", "matrices", "mean speed-up over splu", "least", "worst backward error"], rows)
+        A = task.A
+        if (A != A.T).nnz and (A != A.conj().T).nnz:
+            continue
+        ours = harness.ours(task, f"{DIRECT} ldlt")
+        ratios.append(harness.speedup(ours, peers.superlu(task, repeat_below=0.3)))
+        errors.append(krylith.solve(A, task.b, f"{DIRECT} ldlt").backward_error)
+    if ratios:
+        row: list[object] = [len(ratios), harness.geometric_mean(ratios), min(ratios)]
+        row.append(f"{max(errors):.0e}")
+        show(["matrices", "mean speed-up over splu", "least", "worst backward error"], [row])
 
 
 def columns(count: int = 48) -> None:
@@ -94,12 +71,10 @@ def columns(count: int = 48) -> None:
 
 
 if __name__ == "__main__":
-    words = sys.argv[1:]
-    parts = {
-        "definite": partial(definite, "superlu3d" in words),
-        "indefinite": indefinite,
+    parts: dict[str, Callable[[], None]] = {
+        "meshes": meshes,
         "collection": collection,
         "columns": columns,
     }
-    for part in [word for word in words if word != "superlu3d"] or parts:
-        parts[part]()
+    for word in sys.argv[1:] or parts:
+        parts[word]()

@@ -37,11 +37,17 @@ INLINE void NAME(tile)(int height, int width, int parts, int tail, const krylith
     }
 }
 
-/* m rows of some columns. The rows of A for one tile are `step` after those for the last. */
+/* m rows of some columns. The rows of A for one tile are `step` after those for the last.
+   Meanwhile it asks for the rows of the `next` columns of B, if any, which are `down` apart. */
 INLINE void NAME(strip)(int width, int parts, int m, const krylith_product *p, const double *a,
-                        ptrdiff_t step, const double *b, double *c) {
-    for (; m > 2 * LANES; m -= TILE_ROWS, a += step, c += TILE_ROWS)
+                        ptrdiff_t step, const double *b, double *c, const double *next,
+                        ptrdiff_t down) {
+    for (int l = 0; m > 2 * LANES; m -= TILE_ROWS, a += step, c += TILE_ROWS) {
+        if (width == COLUMNS && next)
+            for (const int end = l + 32; l < end && l < p->k; l++)
+                __builtin_prefetch(next + l * down + COLUMNS - 1, 0, 2);
         NAME(tile)(3, width, parts, m < TILE_ROWS ? m - 2 * LANES : LANES, p, a, b, c);
+    }
     if (m > LANES) NAME(tile)(2, width, parts, m - LANES, p, a, b, c);
     else if (m > 0) NAME(tile)(1, width, parts, m, p, a, b, c);
 }
@@ -74,11 +80,13 @@ KERNEL void NAME(subtract)(const krylith_product *given, double *room) {
         if (room) top -= top % TILE_ROWS;
         const double *a = p.a + (room ? (ptrdiff_t)top * p.k : top), *b = p.b + j * p.across;
         double *c = p.c + j * p.ldc + top;
+        const double *next = copies ? b + COLUMNS : NULL;
         if (copies) {
             for (int l = 0; l < p.k; l++) sliver[l] = LOAD_FIRST(b + l * given->down, width);
             b = (const double *)sliver;
         }
-#define STRIP(width, parts) NAME(strip)(width, parts, p.m - top, &p, a, step, b, c)
+#define STRIP(width, parts) \
+    NAME(strip)(width, parts, p.m - top, &p, a, step, b, c, next, given->down)
         if (COLUMNS == 8 && width == 8) parts == 1 ? STRIP(COLUMNS, 1) : STRIP(COLUMNS, 2);
         else if (width == 4) parts == 1 ? STRIP(4, 1) : STRIP(4, 2);
         else if (width == 2) parts == 1 ? STRIP(2, 1) : STRIP(2, 2);

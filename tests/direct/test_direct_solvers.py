@@ -121,13 +121,13 @@ def test_backward_error_on_the_collection(name):
     b, solvers = right_hand_side(A), ["lu"] if name != "bratu3d" else []
     if min(abs(A - A.T).max(), abs(A - A.conj().T).max()) == 0:
         M = inverse(A, "ldlt")
-        assert backward_error(A, b, M @ b) <= 1e-13
+        assert backward_error(A, b, M @ b) <= 1e-14
         if M.inertia == (A.shape[0], 0, 0):
             solvers += ["cholesky", "skyline"]
     if A.shape[0] < 1500:
         solvers += ["band", "frontal"]
     for pc in solvers:
-        assert backward_error(A, b, inverse(A, pc) @ b) <= 1e-13, pc
+        assert backward_error(A, b, inverse(A, pc) @ b) <= 1e-14, pc
 
 
 @pytest.mark.parametrize("variant", ["left", "right"])
