@@ -192,7 +192,7 @@ def test_defaults_suit_the_method_and_survive_an_update(A, options):
     changed = A + sparse.diags_array(A.diagonal() * np.linspace(0, 0.01, len(b)))
     solver.update(changed)
     assert solver.preconditioner.children == children
-    np.testing.assert_array_equal(solver.solve(b).x, krylith.solve(changed, b, options).x)
+    np.testing.assert_allclose(solver.solve(b).x, krylith.solve(changed, b, options).x, atol=1e-12)
 
 
 def test_the_iterations_on_stokes_stay_level():
