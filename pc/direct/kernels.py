@@ -24,6 +24,12 @@ def is_very_sparse(prediction: Prediction) -> bool:
     return prediction.operations <= VERY_SPARSE * prediction.entries
 
 
+def _has_zero_leaf(A: CSR, prediction: Prediction) -> bool:
+    """Whether a zero on the diagonal is a pivot that no earlier one changes."""
+    zeros = np.flatnonzero(A.diagonal().take(prediction.order) == 0)
+    return bool(len(zeros) and (prediction.parents[zeros - 1] != zeros).any())
+
+
 def forecast_of(A: CSR, prediction: Prediction, solves: int) -> Forecast:
     """For a factorization in this order, and applications that each take so many solves."""
     parts, products = (2, 4) if A.is_complex else (1, 1)
@@ -72,7 +78,9 @@ class SymmetricKernels:
         self, A: CSR, scale: Array, hermitian: bool, threshold: float, null: float, budget: float
     ) -> Factors | None:
         """As `Fronts.ldlt`."""
-        if not null and (factors := self.by_rows(A, scale, hermitian, 1 / threshold)):
+        is_first = self._credit and self._rows is None and self._pivots[0] is self.prediction.order
+        hopeless = null or (is_first and _has_zero_leaf(A, self.prediction))
+        if not hopeless and (factors := self.by_rows(A, scale, hermitian, 1 / threshold)):
             return factors
         factors = self.fronts.ldlt(A, scale, hermitian, threshold, null, budget)
         if factors is not None and self._credit:
