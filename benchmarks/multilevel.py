@@ -1,12 +1,10 @@
-"""The multilevel ILU: python benchmarks/multilevel.py [collection] [versions] [convection]"""
+"""The multilevel ILU: python benchmarks/multilevel.py [versions] [convection]"""
 
 import harness  # isort: skip
 
 import statistics
 import sys
-from collections.abc import Iterator
 
-import numpy as np
 from scipy import sparse
 
 import peers
@@ -16,16 +14,9 @@ ADAPTIVE = "-ksp fgmres -pc multilevel_ilu"
 FIXED = ADAPTIVE + " -pc_drop 1e-3"
 
 
-def matrices(shuffled: bool = False) -> Iterator[Problem]:
-    for name in harness.COLLECTION:
-        A, random = problem(name).A, np.random.default_rng(0)
-        if shuffled:
-            A = A[random.permutation(A.shape[0])][:, random.permutation(A.shape[0])]
-        yield Problem.of(name, A)
-
-
-def summary(options: str, shuffled: bool = False) -> list[object]:
-    runs = [(task, ours(task, options + " -ksp_max_it 500")) for task in matrices(shuffled)]
+def summary(options: str) -> list[object]:
+    tasks = map(problem, harness.COLLECTION)
+    runs = [(task, ours(task, options + " -ksp_max_it 500", repeats=2)) for task in tasks]
     iterations = [run.iterations for _, run in runs if run.solved]
     return [
         f"{len(iterations)} of {len(runs)}",
@@ -39,15 +30,6 @@ def summary(options: str, shuffled: bool = False) -> list[object]:
 SUMMARY = ["solved", "median iterations", "most", "median fill", "mean time, ms"]
 
 
-def collection() -> str:
-    rows = [
-        ["`-pc_drop 1e-3`", *summary(FIXED)],
-        ["no `-pc_drop`", *summary(ADAPTIVE)],
-        ["no `-pc_drop`, rows and columns shuffled", *summary(ADAPTIVE, shuffled=True)],
-    ]
-    return table(["", *SUMMARY], rows)
-
-
 def versions() -> str:
     rows = []
     for more in ("-pc_schur s", "-pc_schur t", "-pc_schur m", "-pc_coupling original"):
@@ -58,18 +40,24 @@ def versions() -> str:
 
 
 def convection() -> str:
-    rows, m = [], 300
+    rows, m = [], 200
     for peclet in (0.1, 0.3, 0.5, 0.7, 0.9):
         line = sparse.diags_array([-1 - peclet, 2, -1 + peclet], offsets=[-1, 0, 1], shape=(m, m))
         task = Problem.of("convection", sparse.csr_array(sparse.kronsum(line, line)))
-        rows.append([peclet, ours(task, FIXED), peers.spilu(task), peers.ilupp(task)])
+        rows.append(
+            [
+                peclet,
+                ours(task, FIXED, repeats=2),
+                *(each(task, repeats=1) for each in (peers.spilu, peers.ilupp)),
+            ]
+        )
     return table(["cell Peclet number", "krylith, s", "`spilu`, s", "ILU++, s"], rows)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (collection, versions, convection)}
+    parts = {part.__name__: part for part in (versions, convection)}
     for name in sys.argv[1:] or parts:
-        if name in ("collection", "versions") and not harness.COLLECTION:
+        if name == "versions" and not harness.COLLECTION:
             print(f"{name}: no matrices in {harness.DATA / 'matrices'}; set KRYLITH_DATA.\n")
         else:
             print(parts[name](), end="\n\n", flush=True)

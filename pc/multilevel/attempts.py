@@ -45,7 +45,7 @@ def next_attempt(
     if outlook.operations <= _MOST_OPERATIONS and "cap" not in given:
         step = 2 * last.nnz + problem.matrix.nnz + 30 * problem.matrix.rows
         cost = (outlook.operations / _DENSE_SPEED + outlook.entries * _ENTRY_COST) / step
-        is_hopeless = steps_left > _STALLED and settings.shift
+        is_hopeless = steps_left > _STALLED and (settings.shift or not outlook.is_lean)
         if stronger is None or is_hopeless or cost < 2 * _STEPS_OF_AN_ATTEMPT:
             # A tolerance that was given deserves more patience.
             patience = cost + (_STEPS_OF_AN_ATTEMPT / 2 if "drop" in given else 0)

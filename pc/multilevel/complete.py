@@ -40,6 +40,7 @@ class CompleteLevel:
 
 def factor_completely(A: CSR, form: Form, options: Options) -> CompleteLevel | None:
     """None for a singular matrix, or one that takes too much memory."""
+    # A prefix of its own keeps the options of the levels above from the direct solver.
     options = options.nested("last_", {"pc_refine": 0}).under(Demands())
     try:
         solver = _solver("lu" if form is Form.GENERAL else "ldlt", A, options)

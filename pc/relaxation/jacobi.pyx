@@ -19,11 +19,23 @@ def _empty_rows(A):
     return image == 0
 
 
-cdef void _scale_rows(scalar* z, const scalar* scale, Block R) noexcept nogil:
+cdef inline void _scale(
+    scalar* z, const scalar* scale, const scalar* r, Py_ssize_t size, Py_ssize_t width
+) noexcept nogil:
     cdef Py_ssize_t i, k
-    for i in range(R.size):
-        for k in range(i * R.width, (i + 1) * R.width):
-            z[k] = scale[i] * (<const scalar*>R.data)[k]
+    cdef scalar factor
+    for i in range(size):
+        factor = scale[i]
+        for k in range(width):
+            z[i * width + k] = factor * r[i * width + k]
+
+
+cdef void _scale_rows(scalar* z, const scalar* scale, Block R) noexcept nogil:
+    # A constant width lets the compiler vectorize the two parts of a complex vector.
+    if R.width == 2:
+        _scale(z, scale, <const scalar*>R.data, R.size, 2)
+    else:
+        _scale(z, scale, <const scalar*>R.data, R.size, R.width)
 
 
 cdef class Jacobi(PC):
