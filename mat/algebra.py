@@ -55,13 +55,15 @@ class Share:
 
     def projected(self, Q: Self, P: Self, hermitian: bool = False) -> Self:
         """Qᴴ A P. With `hermitian`, the caller vouches that the result is."""
-        return replace(
-            self, entries=galerkin(adjoint(Q.entries), self.entries, P.entries, hermitian)
-        )
+        return replace(self, entries=galerkin(Q._adjoint, self.entries, P.entries, hermitian))
 
     def transposed(self, conjugate: bool = True) -> Self:
         """The adjoint, or without `conjugate` the transpose."""
-        return replace(self, entries=(adjoint if conjugate else transpose)(self.entries))
+        return replace(self, entries=self._adjoint if conjugate else transpose(self.entries))
+
+    @cached_property
+    def _adjoint(self) -> CSR:
+        return adjoint(self.entries)
 
     def hermitian_part(self) -> Self:
         return self.holding(self.view / 2 + self.transposed().view / 2)

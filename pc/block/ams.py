@@ -86,7 +86,8 @@ class AMS(Composed):
             matrix = matrix.pinned(kept[:, None].astype(matrix.entries.dtype))
         shift = _SHIFTS[prefix] * diagonal + NOISE / 100 * sizes
         matrix = matrix.plus_diagonal(np.where(kept, shift, abs(diagonal).max(initial=0) or 1))
-        options = self.options.nested(prefix, {"pc": "amg"})
+        # The smoother on the edges limits the rate, so the cheapest cycle will do.
+        options = self.options.nested(prefix, {"pc": "amg", "pc_cycle": "v"})
         solver = self.solvers(matrix.system(hermitian), options, part=k)
         self._corrections.append((P.transposed().operator(), solver, P.operator()))
         self.nnz += 2 * P.entries.nnz
@@ -108,7 +109,8 @@ class AMS(Composed):
 
 
 def _of_type(P: Share, like: Share) -> Share:
-    return P.with_values(P.entries.data.astype(like.entries.dtype, copy=False))
+    dtype = like.entries.dtype
+    return P if P.entries.dtype == dtype else P.with_values(P.entries.data.astype(dtype))
 
 
 def _projection(A: Share, P: Share, hermitian: bool) -> Share:

@@ -56,8 +56,8 @@ def _checked_gradient(A: Share, given: Any, vertices: int) -> Share:
 
 def term_sizes(A: Share, P: Share) -> Array:
     """The size of the terms from which the diagonal of Pᴴ A P is summed."""
-    squares = P.with_values(abs(P.entries.data) ** 2)
-    return squares.transposed().times(abs(A.diagonal()))
+    R = P.transposed()
+    return R.with_values(abs(R.entries.data) ** 2).times(abs(A.diagonal()))
 
 
 def positive_form(A: Share, G: Share, hermitian: bool) -> Share:
