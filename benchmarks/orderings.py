@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/orderings.py [fill] [profile] [partition]
 
-The AMD library is the one with which CHOLMOD orders; it comes with Debian's PETSc. METIS comes
+The AMD library is the one with which CHOLMOD orders; it comes with the race's peers. METIS comes
 from pymetis. One symbolic factorization counts the fill of all permutations.
 """
 
@@ -26,8 +26,10 @@ from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.metis import metis_order
 from krylith.mat.ordering.nd import nd_order
 from krylith.mat.ordering.partition import partition
+from peers.environment import PYTHON
 
-SUITESPARSE = ctypes.util.find_library("amd")
+_WITH_PEERS = PYTHON.parents[1] / "lib" / "libamd.so"
+SUITESPARSE = str(_WITH_PEERS) if _WITH_PEERS.exists() else ctypes.util.find_library("amd")
 
 
 def adjacency(graph):

@@ -31,14 +31,13 @@ def is_iterative(name: str) -> bool:
 
 
 def suited_to(A: sparse.csr_matrix) -> list[str]:
-    """The likely winners come first, since a peer is stopped once it has lost."""
+    """Iterations come first: their work is bounded, and their time then bounds the others'."""
     is_symmetric = abs(A - A.T).sum() <= 1e-12 * abs(A).sum()
     forms = ["LDLT", "LU"] if is_symmetric else ["LU"]
     general = [*(f"PARDISO {form}" for form in forms), "KLU", "UMFPACK", "SuperLU"]
     if np.iscomplexobj(A):
         return general  # the PETSc that is installed is real
     if is_symmetric and A.diagonal().min() > 0:
-        iterations = [f"cg+{pc}" for pc in ("icc", "jacobi", "hypre", "gamg")]
         others = ["PARDISO Cholesky", "PARDISO LDLT", "MUMPS LDLT", "bcgs+ilu"]
-        return ["CHOLMOD", *iterations, *others]
-    return [*general, f"MUMPS {forms[0]}", "bcgs+ilu", "bcgs+jacobi", "fgmres+hypre"]
+        return ["cg+icc", "cg+jacobi", "CHOLMOD", "cg+hypre", "cg+gamg", *others]
+    return ["bcgs+ilu", "bcgs+jacobi", *general, f"MUMPS {forms[0]}", "fgmres+hypre"]
