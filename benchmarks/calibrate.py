@@ -20,8 +20,8 @@ ONE_THREAD = {"threads": 1}
 
 
 def seconds(call: Callable[[], Any]) -> float:
-    times = []
-    for _ in range(3):
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < 0.1:
         started = perf_counter()
         call()
         times.append(perf_counter() - started)
@@ -66,13 +66,13 @@ def main() -> None:
         x, y = np.ones(A.rows), np.empty(A.rows)
         products.append(seconds(partial(A.multiply, x, y)) / (A.nnz + A.rows))
     unit = stats.gmean(products)
-    # A factorization in the plane is mostly scattered work, and one in space mostly dense.
-    works, times = [], []
-    for A in (definite[0], roughened(gallery.poisson3d(40))):
-        build = partial(krylith.preconditioner, A, {"pc": "cholesky"} | ONE_THREAD)
-        works.append(from_widths(fresh(A), factors=1)[0].setup[1:])
-        times.append(seconds(build) / unit)
-    scattered, dense = np.linalg.solve(works, times)
+    # A factorization in space is mostly dense work, and one in the plane mostly scattered.
+    solid, flat = roughened(gallery.poisson3d(50)), definite[0]
+    cholesky = partial(krylith.preconditioner, options={"pc": "cholesky"} | ONE_THREAD)
+    M = cholesky(solid)
+    dense = seconds(partial(M.update, solid)) / unit / M.forecast(fresh(solid)).setup.dense
+    work = from_widths(fresh(flat), factors=1)[0].setup
+    scattered = (seconds(partial(cholesky, flat)) / unit - dense * work.dense) / work.scattered
     print(f"# A streamed entry takes {1e9 * unit:.2f} ns.")
     print(f"SCATTERED, DENSE = {scattered:.2g}, {dense:.2g}")
     for pc in ("jacobi", "icc", "amg"):
@@ -80,7 +80,6 @@ def main() -> None:
     for pc in ("ilu", "multilevel_ilu"):
         print(counts(pc, general, unit))
     print(counts("cpr", [sparse.kron(A, [[2, 1], [0.5, 2]], "csr") for A in general], unit))
-    print(counts("fieldsplit", [gallery.stokes(150)], unit))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 #: The time of a scattered update and of a dense operation, over that of a streamed entry.
 #: benchmarks/calibrate.py derives them from kernels.
-SCATTERED, DENSE = 6.0, 0.05
+SCATTERED, DENSE = 8.0, 0.03
 
 
 class Work(NamedTuple):

@@ -1,7 +1,6 @@
 """Where `krylith solve` holds its system: in this process, or on the ranks of an mpiexec."""
 
 import argparse
-import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
@@ -10,9 +9,6 @@ from scipy import sparse
 
 from krylith.core.arrays import Array
 from krylith.solving.problems import load_problem, relative_residual, right_hand_side, solver_input
-
-#: What the launchers of MPICH and its kin, of Open MPI and of MVAPICH set.
-_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
 class System(NamedTuple):
@@ -53,14 +49,3 @@ class OneProcess:
 def summarize(shape: tuple[int, ...], entries: int | None, dtype: Any) -> str:
     stored = "dense" if entries is None else f"{entries:,} entries"
     return f"{shape[0]:,} x {shape[1]:,}, {stored}, {'complex' if dtype.kind == 'c' else 'real'}"
-
-
-def placement() -> OneProcess:
-    """MPI is started only where a launcher's variables say that there are other ranks."""
-    sizes = [int(size) for name in _SIZES if (size := os.getenv(name, "")).isdigit()]
-    # PMIx, as under Slurm, tells a process its rank but not their number.
-    if max(sizes, default=2 if "PMIX_RANK" in os.environ else 1) < 2:
-        return OneProcess()
-    from krylith.cli.ranks import Ranks
-
-    return Ranks(max(sizes, default=1))

@@ -29,20 +29,21 @@ DATA = ("pc_near_nullspace", "pc_coordinates", "pc_gradient", "pc_interpolations
 LOWER_BOUND = "a lower bound"
 #: For each unit of `size`, the cost of the set-up and of an application, and the scalars stored.
 #: benchmarks/calibrate.py measures them.
-TYPICAL = {
+TYPICAL: dict[str, tuple[float, ...]] = {
     "none": (0, 0, 0),
-    "jacobi": (1, 0, 0),
-    "icc": (16, 0.8, 0.4),
-    "ilu": (22, 0.8, 0.7),
-    "amg": (55, 2.5, 1),
-    "mg": (25, 2.5, 1),
-    "cpr": (70, 3, 2),
-    "ams": (180, 7, 4),
-    "fieldsplit": (90, 2.5, 1.5),
-    "multilevel_ilu": (700, 4, 3),
+    "jacobi": (1.8, 0.05, 0.06),
+    "icc": (15, 0.5, 0.3),
+    "ilu": (21, 0.5, 0.4),
+    "amg": (40, 3.4, 0.8),
+    "cpr": (50, 4.4, 1.5),
+    "multilevel_ilu": (330, 3.6, 2.9),
 }
-#: Multigrid's set-up on a matrix that is not symmetric, over that on one that is.
-_BOTH_SIDES = 1.7
+# These hold hierarchies: one without the coarsening, one and a Schur complement, and four.
+TYPICAL["mg"] = (TYPICAL["amg"][0] / 2, *TYPICAL["amg"][1:])
+TYPICAL["fieldsplit"] = (TYPICAL["amg"][0] * 1.5, *TYPICAL["amg"][1:])
+TYPICAL["ams"] = tuple(4 * count for count in TYPICAL["amg"])
+#: The set-up of multigrid with entries of both signs, and with a drift, over that for diffusion.
+_MIXED_SIGNS, _BOTH_SIDES = 1.5, 2.5
 #: Below so many entries, a look for cells costs a good part of a factorization.
 _MANY = 200_000
 
@@ -115,9 +116,9 @@ def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
     elif not zeros:
         yield from _for_general(A, traits, options)
     if not definite and traits.mirrored > 0.9 and _has_two_fields(A, diagonal, int(zeros)):
-        yield typical(A, "fieldsplit", "fgmres", 35 if traits.skew < 0.2 else 100, 0.8)
-    yield typical(A, "multilevel_ilu", None, 30, 0.8)
-    yield typical(A, "multilevel_ilu", None, 30, 0.5, 4, pc_drop=1e-5, pc_cap=4)
+        yield typical(A, "fieldsplit", "fgmres", 35, 0.8)
+    yield typical(A, "multilevel_ilu", None, 50, 0.5)
+    yield typical(A, "multilevel_ilu", None, 50, 0.5, 4, pc_drop=1e-5, pc_cap=4)
 
 
 def _has_two_fields(A: CSR, diagonal: Array, zeros: int) -> bool:
@@ -149,7 +150,7 @@ def _jacobi(A: CSR, traits: Traits, ksp: str, chance: float) -> Candidate:
         # Each sweep alone gains this factor.
         steps = math.log(1e-8) / math.log(max(traits.worst_ratio, 0.01))
         return typical(A, "jacobi", ksp, steps / 2, 1)
-    return typical(A, "jacobi", ksp, max(30, 4 * _undamped_diameter(A, traits)), chance)
+    return typical(A, "jacobi", ksp, max(30, 8 * _undamped_diameter(A, traits)), chance)
 
 
 def _undamped_diameter(A: CSR, traits: Traits) -> float:
@@ -164,16 +165,16 @@ def _is_elliptic(traits: Traits) -> bool:
 
 def _for_definite(A: CSR, traits: Traits, has_modes: bool) -> Iterator[Candidate]:
     diffusive = traits.diffusive > 0.9
-    is_stiffness = traits.balanced > 0.5 and not diffusive
+    is_stiffness = not diffusive and traits.stray < 0.5 and traits.dominant < 0.7
     yield typical(A, "jacobi", "cg", 500, 0.5) if is_stiffness else _jacobi(A, traits, "cg", 0.5)
     # Where no coupling pulls, as in a mass matrix, the dropped fill is tiny.
-    yield typical(A, "icc", "cg", *((5, 0.8) if traits.stray > 0.95 else (200, 0.5)))
+    yield typical(A, "icc", "cg", *((5, 0.8) if traits.stray > 0.95 else (400, 0.5)))
     if diffusive:
         yield typical(A, "amg", "cg", 11, 0.95)
     elif has_modes or _is_elliptic(traits):
-        yield typical(A, "amg", "cg", 20, 0.85)
+        yield typical(A, "amg", "cg", 20, 0.85, _MIXED_SIGNS)
     else:
-        yield typical(A, "amg", "cg", 55, 0.5)
+        yield typical(A, "amg", "cg", 55, 0.5, _MIXED_SIGNS)
 
 
 def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate]:
@@ -187,9 +188,9 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
     # With the flow along the numbering, one sweep carries information far.
     drifts = traits.skew > 0.05
     steps = 70 if drifts else max(100, 3 * _undamped_diameter(A, traits))
-    yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.4)
+    yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.3)
     if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
-        yield typical(A, "amg", "fgmres", 12, 0.85)
+        yield typical(A, "amg", "fgmres", 12, 0.85, _MIXED_SIGNS)
     else:
         yield typical(A, "amg", "fgmres", 22, 0.7 if benign else 0.4, _BOTH_SIDES)
     if "pc_block_size" in _data_given(options):

@@ -17,7 +17,7 @@ _SMALL = 1000
 #: A direct solver that would take more operations than this is never tried.
 _MOST_OPERATIONS = 1e14
 #: The ordering is worth its price beside a rival that costs so many times as much.
-_WORTH_ORDERING = 3
+_WORTH_ORDERING = 2.5
 #: The estimate is worth its price beside a rival within this factor of the lower bound.
 _WORTH_ESTIMATING = 10
 #: The estimate from the graph may be too high by this factor, on circuits and networks.
@@ -110,8 +110,10 @@ class Ranking:
         """The cost of the cheapest candidate, sharp enough to tell whether it is below `bar`."""
         while self._pool:
             best = min(self._pool, key=self.cost)
-            if self.cost(best) >= bar or best.basis != LOWER_BOUND or self._rival_suffices(best):
+            if self.cost(best) >= bar or best.basis != LOWER_BOUND:
                 return self.cost(best)
+            if rival := self._rival_suffices(best):
+                return self.cost(rival)
             self._estimate(best)
         return math.inf if self._complete else 0
 
@@ -153,7 +155,8 @@ class Ranking:
             return True
         for each in self._pool:
             if each.basis == _ESTIMATE and each is not best:
-                cost = self.cost(best) * self.solves
+                # A rival that is unlikely to work makes the ordering the more worth its price.
+                cost = self.cost(best) * self.solves / best.forecast.chance
                 if _WORTH_ORDERING * self._ordering_cost < cost > self.cost(each) / _OVERRATING:
                     self._analyse(each)
                     return True
