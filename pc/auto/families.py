@@ -46,6 +46,7 @@ TYPICAL["ams"] = tuple(4 * count for count in TYPICAL["amg"])
 _MIXED_SIGNS, _BOTH_SIDES = 1.5, 2.5
 #: Below so many entries, a look for cells costs a good part of a factorization.
 _MANY = 200_000
+_MOST_PHASES = 4
 
 
 def size(A: Mat) -> float:
@@ -138,7 +139,7 @@ def _cell_size(A: CSR) -> int | None:
         return bool(np.mean(abs(A @ indicator) < 0.1 * A.absolute_product(indicator)) > 0.5)
 
     cell = block_size_for(A, None, Options({}))
-    return cell if cell > 1 and diffuses(0) and not diffuses(1) else None
+    return cell if 1 < cell <= _MOST_PHASES and diffuses(0) and not diffuses(1) else None
 
 
 def _data_given(options: Options) -> set[str]:
@@ -195,7 +196,7 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
         yield typical(A, "amg", "fgmres", 22, 0.7 if benign else 0.4, _BOTH_SIDES)
     if "pc_block_size" in _data_given(options):
         yield typical(A, "cpr", "fgmres", 15, 0.85)
-    elif not benign and A.nnz > _MANY and traits.mirrored > 0.6 and (cell := _cell_size(A)):
+    elif not benign and A.nnz > _MANY and (cell := _cell_size(A)):
         yield typical(A, "cpr", "fgmres", 15, 0.85, pc_block_size=cell)
 
 
