@@ -8,8 +8,8 @@ from typing import Any
 import krylith
 from krylith.cli.arguments import output_file
 from krylith.cli.help import installed_names, options_help
-from krylith.cli.output import diverted_stdout, print_facts, print_json, remark
 from krylith.cli.launcher import placement
+from krylith.cli.output import diverted_stdout, print_facts, print_json, remark
 from krylith.cli.placement import OneProcess, System
 from krylith.core.arrays import Array
 from krylith.core.errors import ConvergenceError, ConvergenceWarning, OptionError

@@ -17,7 +17,7 @@ _SMALL = 1000
 #: A direct solver that would take more operations than this is never tried.
 _MOST_OPERATIONS = 1e14
 #: The ordering is worth its price beside a rival that costs so many times as much.
-_WORTH_ORDERING = 2.5
+_WORTH_ORDERING = 2
 #: The estimate is worth its price beside a rival within this factor of the lower bound.
 _WORTH_ESTIMATING = 10
 #: The estimate from the graph may be too high by this factor, on circuits and networks.
@@ -155,8 +155,7 @@ class Ranking:
             return True
         for each in self._pool:
             if each.basis == _ESTIMATE and each is not best:
-                # A rival that is unlikely to work makes the ordering the more worth its price.
-                cost = self.cost(best) * self.solves / best.forecast.chance
+                cost = self.cost(best) * self.solves
                 if _WORTH_ORDERING * self._ordering_cost < cost > self.cost(each) / _OVERRATING:
                     self._analyse(each)
                     return True
