@@ -141,15 +141,15 @@ def _checked_indptr(source: Any, lines: int, name: str) -> Array:
     if (descents := indptr[1:] < indptr[:-1]).any():
         raise _corrupt(name, f"indptr decreases after position {np.argmax(descents)}")
     _require_size(int(indptr[-1]), "entries", name)
-    return indptr.astype(np.int32, copy=False)
+    return indptr.astype(INDEX, copy=False)
 
 
 def _compressed(source: Any, shape: tuple[int, int], name: str) -> CSR:
     indptr = _checked_indptr(source, shape[0], name)
     given = np.asarray(source.indices)[: indptr[-1]]
-    if given.dtype != np.int32 or given.ndim != 1:
+    if given.dtype != INDEX or given.ndim != 1:
         _require_within(given, shape[1], "indices", name)
-    indices = np.array(given, np.int32)
+    indices = np.array(given, INDEX)
     within, increasing = inspect_indices(indptr, indices, shape[1])
     if not within:
         _require_within(indices, shape[1], "indices", name)
@@ -191,8 +191,8 @@ def from_scipy(matrix: Any) -> CSR:
     matrix.sum_duplicates()
     _require_size(matrix.nnz, "entries", "An intermediate matrix")
     return CSR.wrap(
-        np.ascontiguousarray(matrix.indptr, np.int32),
-        np.ascontiguousarray(matrix.indices[: matrix.nnz], np.int32),
+        np.ascontiguousarray(matrix.indptr, INDEX),
+        np.ascontiguousarray(matrix.indices[: matrix.nnz], INDEX),
         np.ascontiguousarray(matrix.data[: matrix.nnz], scalar_type(matrix.dtype, "A")),
         matrix.shape,
     )

@@ -1,5 +1,6 @@
 """Passes that check the arrays of a compressed matrix."""
 
+from krylith.core.indices cimport Index
 from krylith.core.vector cimport Vec, as_vec, int_data
 
 
@@ -8,8 +9,8 @@ def inspect_indices(indptr, indices, Py_ssize_t width):
 
     `indptr` must not decrease, and must end at the length of `indices`.
     """
-    cdef const int* starts = int_data(indptr)
-    cdef const int* index = int_data(indices)
+    cdef const Index* starts = int_data(indptr)
+    cdef const Index* index = int_data(indices)
     cdef Py_ssize_t i, k, rows = len(indptr) - 1, count = len(indices)
     cdef unsigned int limit = width, outside = 0, descents = 0
     with nogil:
@@ -28,7 +29,7 @@ def inspect_indices(indptr, indices, Py_ssize_t width):
 
 def ascends_from_zero(indptr, Py_ssize_t most):
     """Whether these row starts begin with 0, never decrease, and end within `most`."""
-    cdef const int* starts = int_data(indptr)
+    cdef const Index* starts = int_data(indptr)
     cdef Py_ssize_t i, count = len(indptr)
     cdef int descents = 0
     for i in range(1, count):

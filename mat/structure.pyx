@@ -4,6 +4,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.string cimport memcmp
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar
 from krylith.core.simd cimport prefetch
 from krylith.core.vector cimport double_data, int_data, scalar_data
@@ -11,6 +12,7 @@ from krylith.mat.csr cimport CSR
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.mat.symmetry import Symmetry
 
 ctypedef struct Defects:
@@ -72,9 +74,9 @@ cdef inline void _compare(
             defects.symmetric = gap / size
 
 
-cdef void _symmetry(CSR A, const scalar* values, int* cursor, Defects* defects) noexcept nogil:
+cdef void _symmetry(CSR A, const scalar* values, Index* cursor, Defects* defects) noexcept nogil:
     # cursor[j] walks along row j as the rows above it ask for their mirror images in turn.
-    cdef const int* columns = A.column_indices
+    cdef const Index* columns = A.column_indices
     cdef Py_ssize_t i, j, k, at, end
     cdef scalar zero = 0
     for i in range(A.rows):
@@ -102,10 +104,10 @@ cdef void _symmetry(CSR A, const scalar* values, int* cursor, Defects* defects) 
             defects.alone += 1
 
 
-cdef bint _equals_transpose(CSR A, const scalar* values, int* cursor) noexcept nogil:
+cdef bint _equals_transpose(CSR A, const scalar* values, Index* cursor) noexcept nogil:
     # cursor[j] walks along the upper part of row j as the rows below it ask for their mirror
     # images. It may overrun that row, but never passes the entry that asks.
-    cdef const int* columns = A.column_indices
+    cdef const Index* columns = A.column_indices
     cdef Py_ssize_t i, k, at, end
     for i in range(A.rows):
         k, end = A.starts[i], A.starts[i + 1]
@@ -125,8 +127,8 @@ cdef bint _equals_transpose(CSR A, const scalar* values, int* cursor) noexcept n
 def equals_transpose(CSR A not None):
     if A.rows != A.columns:
         return False
-    cursors = np.empty(A.rows, np.int32)
-    cdef int* cursor = int_data(cursors)
+    cursors = np.empty(A.rows, INDEX)
+    cdef Index* cursor = int_data(cursors)
     cdef bint equal
     with nogil:
         if A.is_complex:
@@ -145,7 +147,7 @@ def measure_symmetry(CSR A not None, double limit=INFINITY):
     sizes = A.row_sizes()
     cdef Defects defects = Defects(0, 0, 0, 0, limit, double_data(sizes), [0, 0])
     cursors = A.indptr.copy()
-    cdef int* cursor = int_data(cursors)
+    cdef Index* cursor = int_data(cursors)
     with nogil:
         if A.is_complex:
             _symmetry(A, <const cdouble*>A.values, cursor, &defects)
@@ -169,4 +171,4 @@ def conjugated(CSR A not None):
 
 def entry_rows(indptr):
     """The row of each entry of compressed rows, as int32."""
-    return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
+    return np.repeat(np.arange(len(indptr) - 1, dtype=INDEX), np.diff(indptr))

@@ -29,7 +29,7 @@ from krylith.solving.reuse import Ledger, renewal_cost, step_cost
 
 #: A trial may spend this share of its best rival's cost, whatever its forecast.
 #: BiCGStab moves by fits and starts, so behind a real preconditioner it gets more.
-_TRIAL_SHARE, _FITFUL_SHARE = 0.06, 0.25
+_TRIAL_SHARE, _FITFUL_SHARE = 0.06, 0.3
 #: A conversion of the matrix pays for itself within so many products.
 _CONVERSION_PAYS = 60
 #: With no rival left, a solve ends after so many steps if it is that many times short of its goal.
@@ -189,7 +189,10 @@ class Contest:
         spent = steps * step - 0.3 * candidate.forecast.setup.cost / ranking.solves
         is_fitful = method.name == "bicgstab" and candidate.pc != "jacobi"
         trial = spent / (_FITFUL_SHARE if is_fitful else _TRIAL_SHARE)
-        bar = min(left * step, trial)
+        if is_fitful and candidate.forecast.chance >= 0.8:
+            trial /= 2  # With a flow, nothing may happen until the front has crossed the domain.
+        # A forecast recedes as an iteration goes on, the more the longer it has run.
+        bar = min((left + min(steps, left)) * step, trial)
         least = ranking.least_cost(bar)
         if least == math.inf:
             return steps < _LAST_STEPS or left < _HOPELESS * method.max_it

@@ -5,6 +5,7 @@ Such rows read their columns, and gather x, only once. The values stay where the
 
 from libc.string cimport memcmp, memcpy
 
+from krylith.core.indices cimport Index
 from krylith.core.simd cimport (
     Lanes,
     keep_first,
@@ -22,6 +23,8 @@ from krylith.mat.sparse_rows cimport SparseRows, plain_rows, scatter_rows
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
+
 cdef enum:
     MOST_ROWS = 4
     AHEAD = 256
@@ -31,15 +34,15 @@ ctypedef struct Storage:
     # How many rows from this one on, up to MOST_ROWS, have its columns.
     const unsigned char* heights
     # The columns of row i begin at columns[places[i]]; those of a node are there once.
-    int* places
-    int* columns
+    Index* places
+    Index* columns
 
 
 def node_heights(CSR A not None):
     """For each row, the height of its node from there down; None if under a third repeat."""
     heights = np.ones(A.rows, np.uint8)
     cdef unsigned char* height = <unsigned char*>typed_data(heights, np.uint8)
-    cdef const int* columns
+    cdef const Index* columns
     cdef Py_ssize_t i, length, repeated = 0
     with nogil:
         for i in range(A.rows - 2, -1, -1):
@@ -65,7 +68,7 @@ cdef void _share_columns(CSR A, Storage* S) noexcept nogil:
 
 
 cdef inline void _node(
-    const double* v, const int* c, Py_ssize_t length, const double* x, double* y, int height
+    const double* v, const Index* c, Py_ssize_t length, const double* x, double* y, int height
 ) noexcept nogil:
     """For a constant height. It reads up to four entries past each row, and masks them."""
     cdef Lanes gathered, first = spread(0), second = first, third = first, fourth = first
@@ -100,9 +103,9 @@ cdef inline void _node(
 cdef void _nodes(
     const Storage* A, const double* x, double* y, Py_ssize_t i, Py_ssize_t last
 ) noexcept nogil:
-    cdef const int* starts = A.rows.starts
+    cdef const Index* starts = A.rows.starts
     cdef const double* v
-    cdef const int* c
+    cdef const Index* c
     cdef Py_ssize_t height, length
     while i < last:
         height, length = min(<Py_ssize_t>A.heights[i], last - i), starts[i + 1] - starts[i]
@@ -148,8 +151,8 @@ cdef class Nodes(Rowwise):
         self.compressed = rows
         self.storage.rows = SparseRows(rows.starts, rows.column_indices, rows.values, A.nnz)
         self.storage.heights = <unsigned char*>typed_data(self.heights, np.uint8)
-        self.places = np.empty(self.rows, np.int32)
-        self.columns_once = np.zeros(np.diff(A.indptr)[self.heights == 1].sum() + 4, np.int32)
+        self.places = np.empty(self.rows, INDEX)
+        self.columns_once = np.zeros(np.diff(A.indptr)[self.heights == 1].sum() + 4, INDEX)
         self.storage.places = int_data(self.places)
         self.storage.columns = int_data(self.columns_once)
         with nogil:

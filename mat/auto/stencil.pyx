@@ -1,6 +1,7 @@
 """Runs of rows that repeat one stencil, as constant coefficients on a grid give."""
 
 from krylith.core.block cimport Block, flattened
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport (
     Lanes,
@@ -18,14 +19,15 @@ from krylith.mat.rowwise cimport Kernel, Rows, Rowwise, last_at_most, multiply_r
 
 import numpy as np
 
+from krylith.core.arrays import INDEX
 from krylith.mat.structure import entry_rows
 
 # Rows heads[r] to heads[r + 1] - 1 have the stencil offsets[k], values[k] for
 # starts[r] <= k < starts[r + 1].
 ctypedef struct Runs:
-    const int* heads
-    const int* starts
-    const int* offsets
+    const Index* heads
+    const Index* starts
+    const Index* offsets
     const double* values
     Py_ssize_t count
     # The real vectors that are interleaved in x and y.
@@ -36,7 +38,7 @@ cdef inline bint _repeats(CSR A, Py_ssize_t i) noexcept nogil:
     """Whether row i is row i - 1, moved one to the right."""
     cdef Py_ssize_t k, start = A.starts[i], length = A.starts[i + 1] - start
     cdef Py_ssize_t width = 1 + A.is_complex
-    cdef const int* columns = A.column_indices + start
+    cdef const Index* columns = A.column_indices + start
     cdef const double* values = <const double*>A.values + width * start
     if start - A.starts[i - 1] != length:
         return False
@@ -58,8 +60,8 @@ def run_heads(CSR A not None, Py_ssize_t shortest):
     """
     cdef Py_ssize_t room = A.starts[A.rows] // shortest
     cdef Py_ssize_t i, count = 0, limit = A.rows // shortest
-    heads = np.empty(limit + 1, np.int32)
-    cdef int* head = int_data(heads)
+    heads = np.empty(limit + 1, INDEX)
+    cdef Index* head = int_data(heads)
     with nogil:
         for i in range(A.rows):
             if i == 0 or not _repeats(A, i):
@@ -74,8 +76,8 @@ def run_heads(CSR A not None, Py_ssize_t shortest):
 
 
 cdef inline void _real_run(
-    const int* offsets, const double* values, int length, const double* x, double* y, Py_ssize_t n,
-    Py_ssize_t width,
+    const Index* offsets, const double* values, int length, const double* x, double* y,
+    Py_ssize_t n, Py_ssize_t width,
 ) noexcept nogil:
     cdef Lanes a, b, c, d, value
     cdef const double* u
@@ -114,7 +116,7 @@ cdef inline void _real_run(
 
 
 cdef inline void _complex_run(
-    const int* offsets, const cdouble* values, int length, const cdouble* x, cdouble* y, int n
+    const Index* offsets, const cdouble* values, int length, const cdouble* x, cdouble* y, int n
 ) noexcept nogil:
     cdef Lanes straight, crossed, pair
     cdef cdouble total = 0
@@ -185,7 +187,7 @@ cdef class Stencil(Rowwise):
         firsts = self.heads[: len(self.heads) - 1]
         rows = A[firsts]
         offsets = rows.indices - np.repeat(firsts, np.diff(rows.indptr))
-        starts, offsets = rows.indptr.astype(np.int32), offsets.astype(np.int32)
+        starts, offsets = rows.indptr.astype(INDEX), offsets.astype(INDEX)
         self.stencils = starts, offsets, rows.data
         self.storage.heads, self.storage.count = int_data(self.heads), len(firsts)
         self.storage.starts, self.storage.offsets = int_data(starts), int_data(offsets)
@@ -209,7 +211,7 @@ cdef class Stencil(Rowwise):
         starts, offsets, values = self.stencils
         runs = entry_rows(self.heads)
         rows = entry_rows(self.row_starts)
-        places = np.arange(len(rows), dtype=np.int32)
+        places = np.arange(len(rows), dtype=INDEX)
         places += (starts[runs] - self.row_starts[: self.rows])[rows]
         return CSR.wrap(self.row_starts, offsets[places] + rows, values[places], self.shape)
 

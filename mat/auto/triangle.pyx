@@ -10,6 +10,7 @@ apart, on both sides.
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
+from krylith.core.indices cimport Index
 from krylith.core.parts cimport in_parts
 from krylith.core.simd cimport Lanes, lane, lane_sum, lanes_of, load, prefetch, spread, vectorized
 from krylith.core.streams cimport real_product
@@ -20,6 +21,8 @@ from krylith.mat.csr cimport CSR
 from krylith.mat.rowwise cimport last_at_most
 
 import numpy as np
+
+from krylith.core.arrays import INDEX
 
 
 cdef extern from "Python.h":
@@ -45,12 +48,12 @@ ctypedef struct Storage:
     int far_starts[MAX_PARTS + 1]
     # The rows of each window in the order of their slices, counted from its first.
     unsigned char* order
-    int* slice_starts
+    Index* slice_starts
     Offset* offsets
     double* values
     double* diagonal
-    int* far_rows
-    int* far_columns
+    Index* far_rows
+    Index* far_columns
     double* far_values
 
 ctypedef struct Job:
@@ -67,7 +70,7 @@ ctypedef struct Split:
 
 
 cdef inline Split _split(CSR A, const Storage* S, int part, Py_ssize_t i) noexcept nogil:
-    cdef const int* columns = A.column_indices
+    cdef const Index* columns = A.column_indices
     cdef Py_ssize_t window = i - i % WINDOW
     cdef Py_ssize_t low = max(<Py_ssize_t>S.windows[part] * WINDOW, window + WINDOW - REACH)
     cdef Py_ssize_t high = min(<Py_ssize_t>S.windows[part + 1] * WINDOW, window + REACH)
@@ -123,7 +126,7 @@ cdef void _fill_part(const void* job, int part, int parts, double* sums) noexcep
 
 cdef void _fill(CSR A, Storage* S, int part) noexcept nogil:
     cdef const double* values = <const double*>A.values
-    cdef const int* columns = A.column_indices
+    cdef const Index* columns = A.column_indices
     cdef Py_ssize_t i, r, k, at, window, base, size, far = S.far_starts[part]
     cdef int slots[WINDOW]
     cdef Split split
@@ -235,7 +238,7 @@ cdef class Triangle(Mat):
             S.windows[part] = row // WINDOW
         S.windows[S.parts] = windows
         S.order = <unsigned char*>self.zeros(windows * WINDOW, np.uint8)
-        S.slice_starts = <int*>self.zeros(windows * SLICES + 1, np.int32)
+        S.slice_starts = <Index*>self.zeros(windows * SLICES + 1, INDEX)
         with nogil:
             self.stored = _lay_out(A, S)
         self.bytes = 10 * (self.stored + A.rows) + 16 * <Py_ssize_t>S.far_starts[S.parts]
@@ -247,8 +250,8 @@ cdef class Triangle(Mat):
         S.offsets = <Offset*>self.zeros(self.stored, np.uint16)
         S.values = <double*>self.zeros(self.stored, np.float64)
         S.diagonal = <double*>self.zeros(self.rows, np.float64)
-        S.far_rows = <int*>self.zeros(S.far_starts[S.parts], np.int32)
-        S.far_columns = <int*>self.zeros(S.far_starts[S.parts], np.int32)
+        S.far_rows = <Index*>self.zeros(S.far_starts[S.parts], INDEX)
+        S.far_columns = <Index*>self.zeros(S.far_starts[S.parts], INDEX)
         S.far_values = <double*>self.zeros(S.far_starts[S.parts], np.float64)
         job[0], job[1] = <void*>entries, S
         with nogil:

@@ -1,5 +1,6 @@
 """Block sparse rows."""
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport prefetch, vectorized
 from krylith.core.vector cimport int_data, scalar_data
@@ -8,7 +9,7 @@ from krylith.mat.rowwise cimport Kernel, Rowwise
 
 import numpy as np
 
-from krylith.core.arrays import read_only
+from krylith.core.arrays import INDEX, read_only
 from krylith.core.errors import OptionError
 from krylith.core.option import Option
 from krylith.mat.formats.padding import require_compact
@@ -17,15 +18,15 @@ cdef enum:
     LARGEST_GUESS = 8
 
 ctypedef struct Blocks:
-    const int* starts
-    const int* columns
+    const Index* starts
+    const Index* columns
     const void* values
     Py_ssize_t size
 
 
 cdef Py_ssize_t _count_blocks(CSR A, int size) except -1:
-    marks = np.full(A.columns // size, -1, np.int32)
-    cdef int* last_row = int_data(marks)
+    marks = np.full(A.columns // size, -1, INDEX)
+    cdef Index* last_row = int_data(marks)
     cdef Py_ssize_t k, count = 0
     cdef int i, j
     with nogil:
@@ -164,8 +165,8 @@ cdef class BSR(Rowwise):
         blocks = A.tobsr((size, size), copy=True)
         blocks.sort_indices()
         self.block_size = size
-        self.indptr = read_only(np.ascontiguousarray(blocks.indptr, np.int32))
-        self.indices = read_only(np.ascontiguousarray(blocks.indices, np.int32))
+        self.indptr = read_only(np.ascontiguousarray(blocks.indptr, INDEX))
+        self.indices = read_only(np.ascontiguousarray(blocks.indices, INDEX))
         self.data = read_only(np.ascontiguousarray(blocks.data))
         self.storage.starts, self.storage.columns = int_data(self.indptr), int_data(self.indices)
         self.storage.values, self.storage.size = scalar_data(self.data, self.is_complex), size

@@ -2,6 +2,7 @@
 
 from libc.string cimport memset
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport prefetch
 from krylith.core.vector cimport int_data, scalar_data
@@ -11,14 +12,15 @@ from krylith.core.arrays import read_only
 from krylith.mat.structure import entry_rows
 
 ctypedef struct Triplets:
-    const int* rows
-    const int* columns
+    const Index* rows
+    const Index* columns
     const void* values
-    const int* starts
+    const Index* starts
 
 
 cdef void _accumulate(
-    const int* to, const int* source, const scalar* values, const scalar* x, scalar* y, int count
+    const Index* to, const Index* source, const scalar* values, const scalar* x, scalar* y,
+    int count
 ) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(count):

@@ -2,6 +2,7 @@
 
 from libc.string cimport memset
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.vector cimport Vec, int_data, long_data, scalar_data
 from krylith.mat.base cimport Mat
@@ -11,7 +12,7 @@ from krylith.mat.rowwise cimport clear
 ctypedef struct Strips:
     Py_ssize_t count
     const long long* starts
-    const int* first
+    const Index* first
     const void* values
 
 
@@ -83,7 +84,7 @@ cdef class ElementProduct(Mat):
 
     cdef Py_ssize_t count
     cdef const long long* index_starts
-    cdef const int* index
+    cdef const Index* index
     cdef const void* element_values
     cdef tuple held
 
@@ -107,7 +108,7 @@ cdef int _multiply_elements(
     ElementProduct A, const scalar* x, scalar* y, bint transposed
 ) noexcept nogil:
     cdef const scalar* values = <const scalar*>A.element_values
-    cdef const int* index
+    cdef const Index* index
     cdef Py_ssize_t e, i, j, size, down, across
     cdef scalar total
     memset(y, 0, A.rows * sizeof(scalar))

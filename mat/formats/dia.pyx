@@ -3,6 +3,7 @@
 cimport cython
 from libc.string cimport memset
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport Lanes, load, prefetch, spread, store, vectorized
 from krylith.core.vector cimport int_data, long_data, scalar_data
@@ -11,7 +12,7 @@ from krylith.mat.rowwise cimport Kernel, Rowwise
 
 import numpy as np
 
-from krylith.core.arrays import read_only
+from krylith.core.arrays import INDEX, read_only
 from krylith.mat.formats.padding import require_compact
 
 cdef enum:
@@ -20,7 +21,7 @@ cdef enum:
 
 # A[i, i + offsets[t]] is values[places[t] + i]. The offsets ascend.
 ctypedef struct Diagonals:
-    const int* offsets
+    const Index* offsets
     const long long* places
     void* values
     Py_ssize_t count
@@ -29,8 +30,8 @@ ctypedef struct Diagonals:
 
 def occupied_offsets(CSR A not None, Py_ssize_t limit):
     """The ascending offsets j - i of the entries, or None if there are more than `limit`."""
-    flags = np.zeros(A.rows + A.columns, np.int32)
-    cdef int* seen = int_data(flags) + A.rows
+    flags = np.zeros(A.rows + A.columns, INDEX)
+    cdef Index* seen = int_data(flags) + A.rows
     cdef Py_ssize_t i, k, offset, count = 0, lowest = 0, highest = 0
     with nogil:
         for i in range(A.rows):
@@ -44,7 +45,7 @@ def occupied_offsets(CSR A not None, Py_ssize_t limit):
                 break
     if count > limit:
         return None
-    return (np.flatnonzero(flags[A.rows + lowest : A.rows + highest + 1]) + lowest).astype(np.int32)
+    return (np.flatnonzero(flags[A.rows + lowest : A.rows + highest + 1]) + lowest).astype(INDEX)
 
 
 cdef void _fill(CSR A, const Diagonals* D, scalar* values, bint upper_only) noexcept nogil:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array, as_scalars
+from krylith.core.arrays import INDEX, Array, as_scalars
 from krylith.core.errors import InputError, InputTypeError
 from krylith.mat.canonical import MAX_INDEX, require_rows
 from krylith.mat.csr import CSR
@@ -56,7 +56,7 @@ class Elements(NamedTuple):
         return Elements(
             self.size,
             np.concatenate([self.starts, starts]),
-            np.concatenate([self.indices, indices.ravel().astype(np.int32)]),
+            np.concatenate([self.indices, indices.ravel().astype(INDEX)]),
             np.concatenate([self.values, values.ravel()]),
         )
 
@@ -75,9 +75,7 @@ def split_entries(A: CSR) -> Elements:
     pairs, slots = np.unique(keys, return_inverse=True)
     values = np.zeros((len(pairs), 2, 2), A.dtype)
     values[slots[: upper.nnz], 0, 1], values[slots[upper.nnz :], 1, 0] = upper.data, lower.data
-    singles = Elements(
-        n, np.arange(n + 1, dtype=np.int64), np.arange(n, dtype=np.int32), A.diagonal()
-    )
+    singles = Elements(n, np.arange(n + 1, dtype=np.int64), np.arange(n, dtype=INDEX), A.diagonal())
     return singles.extended(2, np.column_stack(np.divmod(pairs, max(n, 1))), values)
 
 
@@ -102,7 +100,7 @@ def read_elements(source: Mapping[str, Any]) -> Elements:
     if not np.isfinite(values).all():
         element = np.searchsorted(np.cumsum(orders**2), np.argmin(np.isfinite(values)), "right")
         raise InputError(f"Element {element} (counting from 0) has an entry that is not finite.")
-    indices = np.maximum(indices.astype(np.int64), -1).astype(np.int32)
+    indices = np.maximum(indices.astype(np.int64), -1).astype(INDEX)
     elements = Elements(int(size), _starts(orders), indices, values)
     return _without_fixed(elements) if (elements.indices < 0).any() else elements
 
@@ -118,14 +116,14 @@ def _flattened(matrices: Any, lists: Any) -> tuple[Array, Array, Array]:
             "each must run over the elements.".format(*counts)
         )
     if not counts[0]:
-        return np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0)
+        return np.empty(0, np.int64), np.empty(0, INDEX), np.empty(0)
     if getattr(matrices, "ndim", 0) == 3 and getattr(lists, "ndim", 0) == 2:
         _require_fit(0, matrices[0], lists[0])
         values = as_scalars(matrices, "elements").flatten()
         return np.full(counts[0], lists.shape[1], np.int64), np.asarray(lists).ravel(), values
     matrices = [as_scalars(matrix, "An element") for matrix in matrices]
     try:
-        lists = [np.asarray(each) if np.size(each) else np.empty(0, np.int32) for each in lists]
+        lists = [np.asarray(each) if np.size(each) else np.empty(0, INDEX) for each in lists]
     except ValueError:
         raise InputError("The indices of each element must be a flat list of integers.") from None
     for e, (matrix, indices) in enumerate(zip(matrices, lists, strict=True)):

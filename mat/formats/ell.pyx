@@ -1,5 +1,6 @@
 """ELLPACK storage."""
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport vectorized
 from krylith.core.vector cimport int_data, scalar_data
@@ -9,11 +10,11 @@ from krylith.mat.sparse_rows cimport row_product
 
 import numpy as np
 
-from krylith.core.arrays import read_only
+from krylith.core.arrays import INDEX, read_only
 from krylith.mat.formats.padding import require_compact
 
 ctypedef struct Table:
-    int* columns
+    Index* columns
     void* values
     Py_ssize_t width
 
@@ -77,7 +78,7 @@ cdef class ELL(Rowwise):
         width = int(np.diff(A.indptr).max(initial=0))
         size = self.rows * width * (self.dtype.itemsize + 4)
         require_compact(self, size, f"{self.rows:,} rows as long as the longest, {width:,}")
-        indices = np.empty((self.rows, width), np.int32)
+        indices = np.empty((self.rows, width), INDEX)
         data = np.zeros(indices.shape, self.dtype)
         self.storage = Table(int_data(indices), scalar_data(data, self.is_complex), width)
         with nogil:

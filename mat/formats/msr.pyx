@@ -1,5 +1,6 @@
 """Modified sparse rows."""
 
+from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.simd cimport vectorized
 from krylith.core.vector cimport int_data, scalar_data
@@ -8,7 +9,7 @@ from krylith.mat.sparse_rows cimport SparseRows, plain_rows, scatter_rows
 
 import numpy as np
 
-from krylith.core.arrays import read_only
+from krylith.core.arrays import INDEX, read_only
 from krylith.core.errors import TooLargeError
 from krylith.mat.structure import entry_rows
 
@@ -67,12 +68,12 @@ cdef class MSR(Rowwise):
         if n + A.nnz >= 2**31 - 1:
             raise TooLargeError(f"{self.title} would need indices above 32 bits. Use -mat csr.")
         off = A.indices != entry_rows(A.indptr)
-        before = np.zeros(A.nnz + 1, np.int32)
+        before = np.zeros(A.nnz + 1, INDEX)
         np.cumsum(off, out=before[1:])
         diagonal = np.pad(self.diagonal(), (0, 1 + max(n - self.columns, 0)))
         self.indices = read_only(np.concatenate([before[A.indptr] + (n + 1), A.indices[off]]))
         self.data = read_only(np.concatenate([diagonal, A.data[off]]))
-        cdef const int* indices = int_data(self.indices)
+        cdef const Index* indices = int_data(self.indices)
         self.storage.off_diagonal = SparseRows(
             indices, indices, scalar_data(self.data, self.is_complex), len(self.data)
         )

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.mat.structure import entry_rows
 
 #: Scalars cleared at a time.
@@ -39,7 +39,7 @@ class Entries(NamedTuple):
 
     def first_positions(self, ends: Array) -> Array:
         """Where each line's entries begin, or `ends` for a line that has none before that."""
-        first = ends.astype(np.int32)
+        first = ends.astype(INDEX)
         np.minimum.at(first, self.lines, self.positions)
         return first
 
@@ -54,7 +54,7 @@ class Entries(NamedTuple):
         np.cumsum(ends - first, out=starts[1:])
         values = cleared(starts[-1], self.values.dtype)
         values[(starts[:-1] - first)[self.lines] + self.positions] = self.values
-        return Strips(starts, first.astype(np.int32, copy=False), values)
+        return Strips(starts, first.astype(INDEX, copy=False), values)
 
 
 def cleared(size: int, dtype: Any) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from krylith.core.arrays import INDEX
 from krylith.mat.gallery.stencil import require_size
 
 _NEIGHBOURS = 12
@@ -22,8 +23,8 @@ def unstructured(n: int = 400_000) -> sparse.csr_array:
     points = random.random((n, 3))
     cells = max(1, round((n / _POINTS_PER_CELL) ** (1 / 3)))
     points = points[np.lexsort((points * cells).astype(int).T)]
-    nearest = KDTree(points).query(points, _NEIGHBOURS + 1)[1][:, 1:].astype(np.int32)
-    starts = np.arange(0, nearest.size + 1, _NEIGHBOURS, dtype=np.int32)
+    nearest = KDTree(points).query(points, _NEIGHBOURS + 1)[1][:, 1:].astype(INDEX)
+    starts = np.arange(0, nearest.size + 1, _NEIGHBOURS, dtype=INDEX)
     weights = random.uniform(0.5, 1.5, nearest.size)
     edges = sparse.csr_array((weights, nearest.ravel(), starts), shape=(n, n))
     edges.sort_indices()

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from krylith.core.arrays import INDEX
 from krylith.mat.gallery.stencil import require_size, rows_of, stencil
 
 
@@ -22,7 +23,7 @@ def stokes(
         range(*np.clip([rows.start - first, rows.stop - first], 0, count))
         for first, count in ((0, faces), (faces, faces), (2 * faces, m * m))
     )
-    index_type = np.int32 if 7 * order < 2**31 else np.int64
+    index_type = INDEX if 7 * order < 2**31 else np.int64
     triples = []
     # The Laplacian of each velocity, and the difference of the pressures beside each face.
     for part, first, shape, step in ((u, 0, (m, m - 1), 1), (v, faces, (m - 1, m), m)):

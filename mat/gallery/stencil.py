@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from krylith.core.arrays import Array
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError
 from krylith.core.memory import require_memory
 
@@ -50,7 +50,7 @@ def stencil(
     n = math.prod(shape)
     rows = rows_of(n, rows)
     weights = [*lower, centre, *reversed(upper)]
-    index_type: type[np.signedinteger] = np.int32 if n * len(weights) < 2**31 else np.int64
+    index_type: type[np.signedinteger] = INDEX if n * len(weights) < 2**31 else np.int64
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     offsets = np.array([*np.negative(strides), 0, *strides[::-1]], index_type)
     indptr = np.zeros(len(rows) + 1, index_type)

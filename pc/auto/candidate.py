@@ -43,14 +43,16 @@ class Candidate:
     component: PC | None = None
     #: Whether it is on its way back, after it was dropped for one that proved worse.
     returns: bool = False
+    #: The time of its kernels on this matrix, over that on a typical one.
+    pace: float = 1
 
     def step_cost(self, A: Mat) -> float:
-        return application_cost(A, self.ksp, self.forecast.application.cost)
+        return self.pace * application_cost(A, self.ksp, self.forecast.application.cost)
 
     def expected_cost(self, A: Mat, solves: float) -> float:
         """That of each of so many solves. A trial that may be lost counts for more."""
         forecast, step = self.forecast, self.step_cost(A)
-        at_risk = forecast.setup.cost + TRIAL * step
-        lost = at_risk * (1 / forecast.chance - 1)
-        cost = (forecast.setup.cost + lost) / solves + forecast.applications * step
+        setup = self.pace * forecast.setup.cost
+        lost = (setup + TRIAL * step) * (1 / forecast.chance - 1)
+        cost = (setup + lost) / solves + forecast.applications * step
         return cost if forecast.exact else _CAUTION * cost

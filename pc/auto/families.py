@@ -44,6 +44,8 @@ TYPICAL["fieldsplit"] = (TYPICAL["amg"][0] * 1.5, *TYPICAL["amg"][1:])
 TYPICAL["ams"] = tuple(4 * count for count in TYPICAL["amg"])
 #: The set-up of multigrid with entries of both signs, and with a drift, over that for diffusion.
 _MIXED_SIGNS, _BOTH_SIDES = 1.5, 2.5
+#: On a grid the kernels run along diagonals, without indices, in this share of the time.
+_ON_A_GRID = 0.5
 #: Below so many entries, a look for cells costs a good part of a factorization.
 _MANY = 200_000
 _MOST_PHASES = 4
@@ -102,9 +104,15 @@ def may_take_cholesky(A: CSR) -> bool:
 
 def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
     """Those that can be set up, as far as the diagonal and the method tell."""
-    traits, diagonal, given = Traits(A), A.diagonal(), _data_given(options)
-    # An empty row is an isolated node, which no family minds.
-    zeros = np.count_nonzero((diagonal == 0) & (A.row_sizes() != 0)) if not diagonal.all() else 0
+    traits = Traits(A)
+    for candidate in _suited(A, traits, options, positive):
+        if traits.regular > 0.7 and candidate.pc != "multilevel_ilu":
+            candidate.pace = _ON_A_GRID
+        yield candidate
+
+
+def _suited(A: CSR, traits: Traits, options: Options, positive: bool) -> Iterator[Candidate]:
+    given = _data_given(options)
     definite = A.is_hermitian and (positive or may_be_positive_definite(A, -1))
     if "pc_gradient" in given:
         yield typical(A, "ams", "cg" if definite else "fgmres", 20 if definite else 100, 0.9)
@@ -114,10 +122,14 @@ def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
         yield from _for_definite(A, traits, bool(given - {"pc_gradient", "pc_block_size"}))
     elif options.demands.symmetric:
         return
-    elif not zeros:
-        yield from _for_general(A, traits, options)
-    if not definite and traits.mirrored > 0.9 and _has_two_fields(A, diagonal, int(zeros)):
-        yield typical(A, "fieldsplit", "fgmres", 35, 0.8)
+    else:
+        diagonal = A.diagonal()
+        # An empty row is an isolated node, which no family minds.
+        zeros = int(np.count_nonzero(A.row_sizes()[diagonal == 0]))
+        if not zeros:
+            yield from _for_general(A, traits, options)
+        if traits.mirrored > 0.9 and _has_two_fields(A, diagonal, zeros):
+            yield typical(A, "fieldsplit", "fgmres", 35, 0.8)
     yield typical(A, "multilevel_ilu", None, 50, 0.5)
     yield typical(A, "multilevel_ilu", None, 50, 0.5, 4, pc_drop=1e-5, pc_cap=4)
 
@@ -151,12 +163,12 @@ def _jacobi(A: CSR, traits: Traits, ksp: str, chance: float) -> Candidate:
         # Each sweep alone gains this factor.
         steps = math.log(1e-8) / math.log(max(traits.worst_ratio, 0.01))
         return typical(A, "jacobi", ksp, steps / 2, 1)
-    return typical(A, "jacobi", ksp, max(30, 8 * _undamped_diameter(A, traits)), chance)
+    return typical(A, "jacobi", ksp, max(30, 6 * _undamped_radius(traits)), chance)
 
 
-def _undamped_diameter(A: CSR, traits: Traits) -> float:
-    """A bound on the edges that information must cross, where the diagonal does not damp it."""
-    return A.rows / max(traits.bandwidth, 1) * (traits.balanced > 0.5)
+def _undamped_radius(traits: Traits) -> float:
+    """The edges that information must cross, where the diagonal does not damp it."""
+    return traits.radius * (traits.balanced > 0.5)
 
 
 def _is_elliptic(traits: Traits) -> bool:
@@ -188,7 +200,7 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
     yield _jacobi(A, traits, "bicgstab", 0.5 if benign else 0.01)
     # With the flow along the numbering, one sweep carries information far.
     drifts = traits.skew > 0.05
-    steps = 70 if drifts else max(100, 3 * _undamped_diameter(A, traits))
+    steps = 70 if drifts else max(100, 3 * _undamped_radius(traits))
     yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.3)
     if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
         yield typical(A, "amg", "fgmres", 12, 0.85, _MIXED_SIGNS)

@@ -8,5 +8,6 @@ class Traits:
     skew: float
     mirrored: float
     worst_ratio: float
-    bandwidth: int
+    regular: float
+    radius: float
     def __init__(self, A: CSR) -> None: ...
