@@ -106,7 +106,8 @@ def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
     """Those that can be set up, as far as the diagonal and the method tell."""
     traits = Traits(A)
     for candidate in _suited(A, traits, options, positive):
-        if traits.regular > 0.7 and candidate.pc != "multilevel_ilu":
+        is_simple = candidate.pc in ("jacobi", "icc", "ilu")
+        if traits.regular > 0.7 and (is_simple or (candidate.pc == "amg" and traits.stray < 0.05)):
             candidate.pace = _ON_A_GRID
         yield candidate
 
@@ -200,7 +201,7 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
     yield _jacobi(A, traits, "bicgstab", 0.5 if benign else 0.01)
     # With the flow along the numbering, one sweep carries information far.
     drifts = traits.skew > 0.05
-    steps = 70 if drifts else max(100, 3 * _undamped_radius(traits))
+    steps = max(70, (3 if not drifts else 0 if benign else 1) * _undamped_radius(traits))
     yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.3)
     if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
         yield typical(A, "amg", "fgmres", 12, 0.85, _MIXED_SIGNS)

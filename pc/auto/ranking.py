@@ -139,9 +139,11 @@ class Ranking:
     def _rival_suffices(self, direct: Candidate) -> Candidate | None:
         """A near-certain rival that is close to the lower bound, on a matrix that fills much."""
         rival = self._rival(direct)
-        if rival and self.A.nnz > 1e6 and rival.forecast.chance >= 0.9 and not rival.returns:
-            return rival if self.cost(rival) <= 3 * self.cost(direct) else None
-        return None
+        if not rival or rival.returns or self.A.nnz < 1e6:
+            return None
+        # A grid is sure to fill, so there a likely rival will do.
+        is_safe = rival.forecast.chance >= (0.8 if rival.pace < 1 else 0.9)
+        return rival if is_safe and self.cost(rival) <= 3 * self.cost(direct) else None
 
     def _sharpen(self, best: Candidate) -> bool:
         """Improve the forecast that the choice most depends on; returns whether there was one."""
