@@ -31,7 +31,7 @@ def eliminate_by_dissection(
     # Dense vertices go last. Isolated ones, which would stall the coarsening, go with them.
     aside = (degrees > graph.dense) | (degrees == 0)
     order = np.concatenate([np.flatnonzero(~aside), np.flatnonzero(aside)], dtype=INDEX)
-    count = graph.size - np.count_nonzero(aside)
+    count = graph.size - int(np.count_nonzero(aside))
     leaves = dissect(graph, order, count, leaf_size, weight or _ASKED_WEIGHT, weight is not None)
     return eliminate_leaves(graph, order, *leaves)
 
