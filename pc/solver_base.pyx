@@ -70,13 +70,13 @@ cdef class SolverBase(Inverse):
     def rebind(self, source, P=None):
         """Take a matrix with new values; the preconditioner keeps what it can."""
         A = build_matrix(source, self.options, self.default_format)
-        self.refresh(A, build_companion(P, A))
+        self.renew_preconditioner(A, build_companion(P, A))
+        self.attach(A, self.preconditioner)
 
-    def refresh(self, A, P, may_keep=False):
-        """The same for two Mats. With `may_keep`, -ksp_reuse_preconditioner auto keeps it all."""
+    def renew_preconditioner(self, A, P, may_keep=False):
+        """Update it, unless -ksp_reuse_preconditioner is true, or is auto and `may_keep`."""
         wish = self.reuse_preconditioner
         if self.step_limit != 1 and (wish == "true" or (may_keep and wish != "false")):
             self.preconditioner.postpone(P, A)
         else:
             self.preconditioner.bind(P, A)
-        self.attach(A, self.preconditioner)

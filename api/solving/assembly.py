@@ -20,13 +20,16 @@ class Assembly:
     ) -> None:
         self.options, self.candidate = options, candidate
         self._named = options.chosen("ksp")
-        self._take(A, preconditioner, self._named or (candidate and candidate.ksp))
-
-    def _take(self, A: Mat, preconditioner: Inverse, name: str | None) -> None:
-        if not name or (name == "cg" and not self._named and not preconditioner.fixed):
-            name = _suitable_method(A, preconditioner)
-        self.method: KSP = self.options.instantiate("ksp", name)
+        self.method: KSP = options.instantiate("ksp", self._method_name(A, preconditioner))
         self.method.attach(A, preconditioner)
+
+    def _method_name(self, A: Mat, preconditioner: Inverse, is_new_matrix: bool = False) -> str:
+        planned = self.candidate.ksp if self.candidate else None
+        # A candidate's cg was meant for the first P, and holds only while that is the matrix.
+        is_doubtful = is_new_matrix or preconditioner.system_matrix or not preconditioner.fixed
+        if planned == "cg" and is_doubtful:
+            planned = None
+        return self._named or planned or _suitable_method(A, preconditioner)
 
     @cached_property
     def text(self) -> str:
@@ -36,13 +39,12 @@ class Assembly:
 
     def update(self, A: Mat, P: Mat, may_keep: bool) -> None:
         """Take new values. The method stays, with what it has learnt, unless A rules it out."""
-        method = self.method
-        method.refresh(A, P, may_keep)
-        if self._named or (self.candidate and not method.needs_symmetry):
-            return
-        if (name := _suitable_method(A, method.preconditioner)) != method.name:
-            self._take(A, method.preconditioner, name)
+        preconditioner = self.method.preconditioner
+        self.method.renew_preconditioner(A, P, may_keep)
+        if (name := self._method_name(A, preconditioner, True)) != self.method.name:
+            self.method = self.options.instantiate("ksp", name)
             vars(self).pop("text", None)
+        self.method.attach(A, preconditioner)
 
     def method_for(self, x: Array, transposed: bool) -> KSP:
         return self.method.twin(transposed, x.dtype.kind == "c")

@@ -174,6 +174,13 @@ class Contest:
         method = self.current.method
         return method.preconditioner.is_stale and method.reuse_preconditioner != "true"
 
+    @property
+    def _is_the_best_of_p(self) -> bool:
+        """Where P is not A, no rival improves on its exact inverse."""
+        return (
+            self.matrices.P is not self.matrices.A and self.current.method.preconditioner.is_exact
+        )
+
     def _referee(self, steps: int, left: float) -> bool:
         """Whether the running method, which has so many steps left, is still the best bet."""
         method, candidate = self.current.method, self.current.candidate
@@ -181,7 +188,7 @@ class Contest:
         if self._is_stale:
             fresh = renewal_cost(method) / step_cost(method) + self._ledger.fresh_steps
             return left <= fresh and steps <= 3 * fresh
-        if not candidate or steps * method.applications_per_step < TRIAL:
+        if not candidate or self._is_the_best_of_p or steps * method.applications_per_step < TRIAL:
             return True
         ranking = self.ranking
         step = ranking.step_cost(candidate) * method.applications_per_step
@@ -211,7 +218,7 @@ class Contest:
         require_still_finite(method.A)
         if self._is_stale:
             return self._renew()
-        if not candidate:
+        if not candidate or self._is_the_best_of_p:
             return False
         ranking, applications = self.ranking, self._promised * method.applications_per_step
         if outcome.cause == "dropped":

@@ -155,3 +155,16 @@ def test_the_built_in_components_need_no_metadata():
         "assert krylith.solve([[2, 0], [0, 1]], [1, 1], '-pc ilu').converged"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_choice_for_a_distant_p_ends_at_its_exact_inverse():
+    system, rhs = aslinearoperator(gallery.convection2d(40)), np.ones(1600)
+    result = krylith.solve(system, rhs, P=gallery.poisson2d(40))
+    assert result.converged and result.options == "-ksp fgmres -pc cholesky"
+
+
+@pytest.mark.parametrize("pc", ["amg", "neumann_neumann -pc_blocks 4", "auto"])
+def test_the_default_method_follows_an_update_that_loses_symmetry(pc):
+    solver = krylith.Solver(L, f"-pc {pc}")
+    solver.update(A)
+    assert solver.solve(b).options.startswith("-ksp fgmres")
