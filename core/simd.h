@@ -5,17 +5,20 @@
 #include <stdlib.h>
 #include <string.h>
 
+#if !defined(__GNUC__) && !defined(__clang__)
+#error "krylith's short vectors need GCC or Clang; on Windows, use MinGW-w64."
+#endif
+
 enum { KRYLITH_PORTABLE, KRYLITH_AVX2, KRYLITH_AVX512 };
 
-/* The copies of a kernel are nested functions, which only GCC has. They are called directly,
-   so they need no trampoline and no executable stack. A sanitized build makes one copy, since
-   three take it minutes and check the same source. */
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && !defined(__cplusplus) \
-    && !defined(__SANITIZE_ADDRESS__)
+/* A sanitized build has one path, since three take it minutes and check the same source. On
+   Windows, GCC does not align the stack for AVX (its bug 54412). */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__) \
+    && (defined(__clang__) || !defined(_WIN32))
 
 static int krylith_simd;
 
-__attribute__((constructor)) static void krylith_choose_simd(void) {
+__attribute__((constructor, target("no-avx"))) static void krylith_choose_simd(void) {
     const char *limit = getenv("KRYLITH_SIMD");
     __builtin_cpu_init();
     if (limit && !strcmp(limit, "portable")) return;
@@ -25,6 +28,14 @@ __attribute__((constructor)) static void krylith_choose_simd(void) {
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl"))
         krylith_simd = KRYLITH_AVX512;
 }
+
+#else
+#define krylith_simd KRYLITH_PORTABLE
+#endif
+
+/* The copies of a kernel are nested functions, which only GCC has. They are called directly,
+   so they need no trampoline and no executable stack. For Clang, setup.py copies the module. */
+#if !defined(krylith_simd) && !defined(__clang__) && !defined(__cplusplus)
 
 #define KRYLITH_COPY(name, features, call) \
     __attribute__((target(features), flatten, noinline)) void name(void) { call; }
@@ -40,7 +51,6 @@ __attribute__((constructor)) static void krylith_choose_simd(void) {
     } while (0)
 
 #else
-#define krylith_simd KRYLITH_PORTABLE
 #define krylith_vectorized(kernel, ...) kernel(__VA_ARGS__)
 #endif
 
