@@ -1,8 +1,8 @@
-"""How the iterations of amg and amli grow, and amg's time beside other multigrid codes.
+"""How the iterations of amg and amli grow.
 
-    python benchmarks/multigrid.py [laplacians] [elasticity] [peers]
+    python benchmarks/multigrid.py [laplacians] [elasticity]
 
-Elasticity needs scikit-fem; the peers are PyAMG and PETSc.
+Elasticity needs scikit-fem.
 """
 
 import sys
@@ -12,7 +12,6 @@ from scipy import sparse
 
 import harness
 import krylith
-import peers
 
 STRINGS = (
     "-ksp cg -pc amg",
@@ -24,8 +23,6 @@ STRINGS = (
 )
 #: The sides that give about 10^4, 10^5 and 10^6 unknowns.
 SIDES = {"poisson2d": (100, 316, 1000), "poisson3d": (22, 46, 100)}
-#: A peer that takes longer is not repeated.
-LONG_SECONDS = 3
 
 
 def counts(task: harness.Problem, options: str | dict) -> tuple[int, int]:
@@ -83,25 +80,11 @@ def elasticity() -> str:
     return harness.table(["body", "unknowns", "rigid-body modes", "`-pc_block_size 3`"], rows)
 
 
-def race() -> str:
-    rows = []
-    for task in map(harness.problem, harness.DEFINITE):
-        ours = harness.ours(task, STRINGS[0])
-        others = [peers.pyamg(task, repeat_below=LONG_SECONDS)]
-        for pc in ("gamg", "hypre"):
-            options = f"-ksp_type cg -pc_type {pc}"
-            others.append(peers.petsc(task, options, repeat_below=LONG_SECONDS))
-        rows.append([task.name, ours, *others, harness.speedup(ours, harness.best(others))])
-    header = ["problem", f"`{STRINGS[0]}`", "PyAMG", "GAMG", "BoomerAMG", "speed-up"]
-    return harness.table(header, rows)
-
-
 if __name__ == "__main__":
     counted = "Iterations for the right-hand side of a random solution / for a constant one"
     tables = {
         "laplacians": (counted, laplacians),
         "elasticity": (counted, elasticity),
-        "peers": ("Seconds (iterations), set-up included", race),
     }
     for name in sys.argv[1:] or tables:
         caption, table = tables[name]

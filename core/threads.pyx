@@ -107,14 +107,22 @@ cdef class ThreadLimit:
             from krylith.core.blas_threads import bound
 
             self.blas = bound
-            bound.add(self.count)
+            bound.add(id(self), self.count)
         self.previous = omp_get_max_threads()
         omp_set_num_threads(self.count or _default_count())
 
     def __exit__(self, *error):
         omp_set_num_threads(self.previous)
-        if self.count:
-            self.blas.remove(self.count)
+        self.release()
+
+    def __del__(self):
+        self.release()      # Ctrl-C may have come between entering and leaving.
+
+    cdef int release(self) except -1:
+        if self.blas is not None:
+            self.blas.remove(id(self))
+            self.blas = None
+        return 0
 
 
 if os.environ.get("KRYLITH_SIMD", "") not in ("", *SIMD_PATHS):

@@ -32,7 +32,9 @@ cdef class Cycles(Tally):
         Tally.__init__(self, method, watcher)
         self.owner, self.A, self.pc = <PyObject*>method, method.A, method.pc
         self.space = self.A.space
-        self.work = Vectors(WORKSPACE, self.space.size, self.space.is_complex)
+        # After an update, the pages of the last workspace are mapped already.
+        fits = method.test and (method.size, method.is_complex) == (self.A.rows, self.A.is_complex)
+        self.work = (<Cycles>method.test).work if fits else self.space.vectors(WORKSPACE)
         self.from_initial_residual = method.converged_use_initial_residual_norm
 
     def right_hand_side(self):

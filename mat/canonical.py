@@ -11,7 +11,7 @@ from krylith.core.arrays import INDEX, Array, as_scalars, not_finite, scalar_typ
 from krylith.core.errors import InputError, InputTypeError, TooLargeError, UnsupportedError
 from krylith.core.memory import require_memory
 from krylith.mat.base import Mat
-from krylith.mat.checks import all_finite, ascends_from_zero, inspect_indices
+from krylith.mat.checks import all_finite, ascends_from_zero, inspect_indices, same_indices
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import transpose
 from krylith.mat.symmetry import SINGLE_ROUNDING
@@ -50,6 +50,23 @@ def canonical(source: Any, name: str = "A") -> CSR:
 
         source = read_elements(source).assembled()
     matrix = checked(source if sparse.issparse(source) else _from_dense(source, name), name)
+    return _with_checked_values(matrix, source, name)
+
+
+def in_known_pattern(source: Any, known: CSR) -> Any:
+    """The source as a CSR matrix on the indices of `known`, if it has those; else as it is."""
+    if not (sparse.issparse(source) and source.format == "csr" and source.shape == known.shape):
+        return source
+    values = source.data
+    if values.dtype == known.dtype and values.shape == known.data.shape and values.flags.carray:
+        pairs = (source.indptr, known.indptr), (source.indices, known.indices)
+        if all(same_indices(*pair) for pair in pairs):
+            matrix = CSR.wrap(known.indptr, known.indices, values, known.shape)
+            return _with_checked_values(matrix, source, "A")
+    return source
+
+
+def _with_checked_values(matrix: CSR, source: Any, name: str) -> CSR:
     _require_finite(matrix, name)
     if getattr(source, "dtype", None) in _SINGLE:
         matrix.rounding = SINGLE_ROUNDING

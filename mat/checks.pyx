@@ -1,5 +1,7 @@
 """Passes that check the arrays of a compressed matrix."""
 
+from libc.string cimport memcmp
+
 from krylith.core.indices cimport Index
 from krylith.core.vector cimport Vec, as_vec, int_data
 
@@ -35,6 +37,13 @@ def ascends_from_zero(indptr, Py_ssize_t most):
     for i in range(1, count):
         descents |= starts[i] < starts[i - 1]
     return not descents and starts[0] == 0 and starts[count - 1] <= most
+
+
+def same_indices(given, known):
+    """Whether the caller's array is plainly the same as ours."""
+    if given.dtype != known.dtype or given.shape != known.shape or not given.flags.c_contiguous:
+        return False
+    return not known.size or memcmp(int_data(given), int_data(known), known.nbytes) == 0
 
 
 def all_finite(data):

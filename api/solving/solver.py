@@ -20,7 +20,8 @@ from krylith.ksp.monitors import say
 from krylith.ksp.outcome import Outcome
 from krylith.mat.base import Mat
 from krylith.mat.build import require_square
-from krylith.mat.canonical import require_still_finite
+from krylith.mat.canonical import in_known_pattern, require_still_finite
+from krylith.mat.csr import CSR
 from krylith.solving.columns import solve_columns
 from krylith.solving.contest import Contest
 from krylith.solving.distributed import (
@@ -84,9 +85,10 @@ class Solver:
         finish_setup(options, self._method)
         self._setup_seconds = perf_counter() - started
 
-    def _matrices(self, source: Any, P: Any) -> Matrices:
+    def _matrices(self, source: Any, P: Any, checked: bool = False) -> Matrices:
         options = self._options
-        require_still_finite(source)
+        if not checked:
+            require_still_finite(source)
         A = matrix_for(source, options, "csr")
         require_square(A)
         convertible = A.name == "csr" and A is not source and not options.chosen("mat")
@@ -196,7 +198,10 @@ class Solver:
             return require_newton_call(A, f)
         started = perf_counter()
         with self._exclusive.turn(), together(self._method.A), Working(self._threads):
-            matrices = self._matrices(A, None)
+            old = self._method.A
+            known = old if isinstance(old, CSR) else old.entries
+            source = A if known is None or old.name == "mpi" else in_known_pattern(A, known)
+            matrices = self._matrices(source, None, checked=source is not A)
             matrix = matrices.A
             if matrix.shape != self.shape:
                 raise InputError(

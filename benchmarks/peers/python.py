@@ -23,23 +23,6 @@ def superlu(task: Problem, ordering: str = "COLAMD", **limits: Any) -> Run:
     return measure("SuperLU", task, solve, **limits)
 
 
-def pyamg(
-    task: Problem, kind: str = "smoothed_aggregation", accel: str = "cg", **limits: Any
-) -> Run:
-    """PyAMG's `kind`_solver, such as "ruge_stuben", under its own Krylov method."""
-    import pyamg
-
-    def solve(A: sparse.csr_array, b: np.ndarray) -> Solution:
-        started, residuals = perf_counter(), []
-        hierarchy = getattr(pyamg, f"{kind}_solver")(A)
-        setup_seconds = perf_counter() - started
-        x = hierarchy.solve(b, tol=RTOL, maxiter=500, accel=accel, residuals=residuals)
-        stored = sum(level.A.nnz for level in hierarchy.levels)
-        return Solution(x, len(residuals) - 1, stored, setup_seconds)
-
-    return measure(f"PyAMG {kind}", task, solve, **limits)
-
-
 def spilu(task: Problem, drop: float = 1e-3, max_it: int = 500, **limits: Any) -> Run:
     """SciPy's threshold ILU under GMRES(30)."""
 

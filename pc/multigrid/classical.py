@@ -12,7 +12,7 @@ from krylith.mat.kernels.product import with_transpose
 from krylith.mat.structure import with_values
 from krylith.pc.multigrid import interpolation, splitting
 from krylith.pc.multigrid.coarsening import Coarsening
-from krylith.pc.multigrid.graph import Graph
+from krylith.pc.multigrid.graph import Couplings
 from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.transfer import injection
 
@@ -40,7 +40,7 @@ class Classical(Coarsening):
     )
 
     def transfers(self, grid: Grid) -> Transfers | None:
-        graph = Graph.of(grid)
+        graph = Couplings.of(grid)
         strong = graph.strength(self.threshold)
         roles = splitting.first_pass(graph.weights, strong)
         unserved = self._unserved(grid, graph.linked(grid), roles == splitting.COARSE)
@@ -68,12 +68,12 @@ class Classical(Coarsening):
         return rows[offered <= self.threshold * strongest]
 
     def _interpolate(
-        self, grid: Grid, own: tuple[Graph, Array, Array], aggressive: bool, A: CSR, T: CSR
+        self, grid: Grid, own: tuple[Couplings, Array, Array], aggressive: bool, A: CSR, T: CSR
     ) -> CSR:
         graph, strong, isolated = own
         if A is not grid.A:
             # It has other ranks' rows, whose lost entries must not make them look isolated.
-            graph = Graph.scalar(A, A.diagonal())
+            graph = Couplings.scalar(A, A.diagonal())
             strong, isolated = graph.strength(self.threshold), np.zeros(A.rows, bool)
         weights = transpose = graph.weights
         if not (aggressive or grid.hermitian):

@@ -32,7 +32,7 @@ class Tentative(NamedTuple):
         )
 
 
-class Graph(NamedTuple):
+class Couplings(NamedTuple):
     """Node i is connected to j where entry (i, j) has the sign opposite to the diagonal's."""
 
     weights: CSR
@@ -40,7 +40,7 @@ class Graph(NamedTuple):
     dominance: float = _DOMINANCE
 
     @classmethod
-    def scalar(cls, A: CSR, diagonal: Array) -> "Graph":
+    def scalar(cls, A: CSR, diagonal: Array) -> "Couplings":
         """A itself; or the real part, once each row is turned to make its diagonal positive."""
         if not A.is_complex:
             return cls(A, diagonal)
@@ -49,7 +49,7 @@ class Graph(NamedTuple):
         return cls(with_values(A, np.ascontiguousarray(turned.real)), sizes)
 
     @classmethod
-    def of(cls, grid: Grid) -> "Graph":
+    def of(cls, grid: Grid) -> "Couplings":
         """With vectors, nodes are connected by the norms of their blocks."""
         A, remote = grid.A, grid.remote
         if grid.vectors is None or not A.rows:

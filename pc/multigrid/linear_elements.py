@@ -13,7 +13,7 @@ from krylith.core.ritz import ritz_pairs
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.structure import with_values
-from krylith.pc.multigrid.graph import Graph
+from krylith.pc.multigrid.graph import Couplings
 from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.sample import Sample
 from krylith.pc.multigrid.spectrum import serial_blas
@@ -53,7 +53,7 @@ def to_linear_elements(grid: Grid) -> Transfers | None:
 
 def _nodal(grid: Grid) -> tuple[CSR, Array | None, Array | None] | None:
     """Each node takes the mean of its vertices. Returns P, and the coarse vectors and nodes."""
-    graph = Graph.of(grid)
+    graph = Couplings.of(grid)
     count, vectors = graph.weights.rows, grid.vectors
     if not (found := enclosing(graph.weights, int(_MOST_VERTICES * count))):
         return None
@@ -107,7 +107,7 @@ def _relaxes_well(grid: Grid, vertices: Array, size: int) -> bool:
     return bool(np.abs(values).min(initial=1) > _SLOWEST)
 
 
-def _are_penalized(graph: Graph, vertices: Array) -> Array:
+def _are_penalized(graph: Couplings, vertices: Array) -> Array:
     """The nodes, other than vertices, whose diagonal dwarfs the entries beside it."""
     A, sizes = graph.weights, np.abs(graph.diagonal)
     ends = np.abs(A.data[A.indptr[:-1]]), np.abs(A.data[A.indptr[1:] - 1])

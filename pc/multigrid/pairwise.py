@@ -8,7 +8,7 @@ from krylith.mat.kernels.product import with_transpose
 from krylith.mat.structure import with_values
 from krylith.pc.multigrid import aggregation
 from krylith.pc.multigrid.coarsening import Coarsening
-from krylith.pc.multigrid.graph import Graph
+from krylith.pc.multigrid.graph import Couplings
 from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.suitability import has_even_connections
 from krylith.pc.multigrid.transfer import Spreading
@@ -52,7 +52,7 @@ class Pairwise(Coarsening):
 
 
 def pairwise_transfers(grid: Grid, threshold: float, passes: int) -> Transfers | None:
-    weights, diagonal, dominance = graph = Graph.of(grid)
+    weights, diagonal, dominance = graph = Couplings.of(grid)
     if not grid.hermitian:
         weights, transpose = with_transpose(weights, grid.transpose if weights is grid.A else None)
         weights, diagonal = with_values(weights, weights.data + transpose.data), 2 * diagonal

@@ -7,7 +7,7 @@ from krylith.core.option import Option
 from krylith.mat.csr import CSR
 from krylith.pc.multigrid import aggregation, prolongator
 from krylith.pc.multigrid.coarsening import Coarsening
-from krylith.pc.multigrid.graph import Graph
+from krylith.pc.multigrid.graph import Couplings
 from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.spectrum import spectral_radius
 from krylith.pc.multigrid.suitability import unbalances
@@ -44,7 +44,7 @@ class Smoothed(Coarsening):
             self.threshold = 0.15 if finest.has_blocks else 0.35
 
     def transfers(self, grid: Grid) -> Transfers | None:
-        graph = Graph.of(grid)
+        graph = Couplings.of(grid)
         strong = graph.strength(self.threshold)
         tentative = graph.tentative(grid, *aggregation.neighbourhoods(graph.weights, strong))
         if tentative is None:
@@ -57,7 +57,7 @@ class Smoothed(Coarsening):
             diagonal = grid.diagonal if B is grid.A else B.diagonal()
             if grid.vectors is not None:
                 return prolongator.smooth(B, diagonal, T, damping)
-            kept = strong if B is grid.A else Graph.scalar(B, diagonal).strength(self.threshold)
+            kept = strong if B is grid.A else Couplings.scalar(B, diagonal).strength(self.threshold)
             return prolongator.smooth(B, diagonal, T, damping, kept)
 
         T = grid.lifted(tentative.T)

@@ -168,3 +168,12 @@ def test_the_default_method_follows_an_update_that_loses_symmetry(pc):
     solver = krylith.Solver(L, f"-pc {pc}")
     solver.update(A)
     assert solver.solve(b).options.startswith("-ksp fgmres")
+
+
+def test_an_update_in_the_same_pattern_is_checked_like_any_other():
+    solver, new = krylith.Solver(A, "-pc lu"), 2 * A
+    solver.update(new)
+    new.indices[:] = 0
+    assert solver.solve(b).x == pytest.approx(np.linalg.solve(2 * A.toarray(), b))
+    with pytest.raises(krylith.InputError, match="finite"):
+        solver.update(np.nan * A)
