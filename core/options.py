@@ -195,7 +195,8 @@ class Options:
         name = registry.canonical_name(group, name)
         component = registry.load(group, name)()
         given = set()
-        spelt = _spelt_options(group, name, type(component))
+        cls: Any = type(component)
+        spelt = _spelt_options(group, name, cls)
         for option_name, option, names in spelt.among(self._names()):
             if found := self.find(names):
                 setattr(component, option_name, _value(option, found[1], names[found[0]], name))

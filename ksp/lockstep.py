@@ -54,7 +54,8 @@ class _Column:
     def _run(self) -> None:
         self._turn.acquire()
         try:
-            with Working(None):
+            # A team of threads for each column would spin on the cores that the blocks need.
+            with Working(1):
                 while not self._abandoned and (task := next(self._tasks, None)):
                     self.outcomes[task[0]] = self._method.solve(*task[1:])
         except BaseException as error:

@@ -11,14 +11,16 @@ def solve_columns(
     contest: Contest, B: Array, X: Array, from_zero: bool, transposed: bool
 ) -> list[Outcome]:
     """Solve in place for each column of two Fortran-ordered arrays."""
-    count, outcomes = B.shape[1], []
-    preconditioner = contest.current.method.preconditioner
-    is_open = contest.is_automatic or preconditioner.is_stale
-    if count and is_open and (preconditioner.is_stale or not preconditioner.is_exact):
-        # The first column settles the choice, and shows what the others will cost.
-        contest.expect(1)
-        outcomes.append(contest.solve(B[:, 0], X[:, 0], from_zero, transposed))
-        contest.expect(count - 1)
+    count, outcomes = B.shape[1], list[Outcome]()
+    is_open = contest.is_automatic or contest.current.method.preconditioner.is_stale
+    # Columns go in turn until one has put the present choice to the test.
+    while is_open and len(outcomes) < count and not _is_direct(contest.current.method):
+        column = len(outcomes)
+        outcomes.append(contest.solve(B[:, column], X[:, column], from_zero, transposed))
+        tested = contest.current
+        contest.expect(0 if column else count)
+        if outcomes[-1].iterations and contest.current is tested:
+            break
     first = len(outcomes)
     method = contest.running = contest.current.method_for(X, transposed)
     guesses = None if from_zero else X[:, first:].copy(order="F")
@@ -33,16 +35,18 @@ def solve_columns(
     return outcomes
 
 
+def _is_direct(method: KSP) -> bool:
+    return method.preconditioner.is_exact and not method.preconditioner.is_stale
+
+
 def _together(method: KSP, B: Array, X: Array, from_zero: bool, is_open: bool) -> list[Outcome]:
     """The outcomes of all columns at once; none if they are better solved in turn."""
     if method.step_limit == 1:
         return method.solve_columns(B, X, from_zero)
     if B.shape[1] < 2 or method.test.watched or method.test.reports:
         return []
-    preconditioner = method.preconditioner
-    is_direct = preconditioner.is_exact and not preconditioner.is_stale
-    if is_open and is_direct and from_zero and not method.options.chosen("ksp"):
+    if is_open and _is_direct(method) and from_zero and not method.options.chosen("ksp"):
         once = method.options.instantiate("ksp", "preonly")
-        once.attach(method.A, preconditioner)
+        once.attach(method.A, method.preconditioner)
         return once.solve_columns(B, X, True)
     return solve_in_lockstep(method, B, X, from_zero) if pays_in_lockstep(method) else []

@@ -128,7 +128,7 @@ class Contest:
         # As many solves again are all that the past promises, so a rival must win clearly.
         if self.ranking.least_cost(cost / 1.5) < cost / 1.5:
             self._notes.append(
-                f"After {earlier:,} solves, a dearer set-up than {candidate.pc} pays."
+                f"For {self._solves:,} solves, a dearer set-up than {candidate.pc} pays."
             )
             self._shelve(candidate, steps)
             self._advance()

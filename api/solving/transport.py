@@ -4,6 +4,7 @@ The state holds only built-in types, SciPy's and the caller's own, so that any l
 can read it.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from krylith.core.errors import InputError, UnsupportedError
@@ -42,7 +43,7 @@ def unpack(state: dict[str, Any]) -> tuple[Any, Any, Options]:
     """A, P and the options."""
     if state["format"] > FORMAT:
         raise InputError("This Solver was pickled by a later release of krylith. Upgrade.")
-    entries = {name: Entry(name, *rest, used=True) for name, *rest in state["entries"]}
+    entries = {each[0]: replace(Entry(*each), used=True) for each in state["entries"]}
     return state["A"], state["P"], Options(entries, state["prefixes"], state["defaults"])
 
 

@@ -115,3 +115,12 @@ def test_columns_share_each_application_and_an_error_ends_them_all(always_in_loc
         solver.solve(random_vector((8000, 8)))
     assert widths == [8] * 5 and threading.active_count() == threads
     assert solver.solve(random_vector((8000, 8))).converged
+
+
+def test_a_zero_column_does_not_settle_the_choice(always_in_lockstep):
+    A = gallery.poisson2d(60) + sparse.eye_array(3600)
+    A = sparse.csr_array(A @ A @ A @ A)
+    A.data = abs(A.data)
+    B = random_vector((3600, 4)) * [0, 1, 1, 1]
+    result = krylith.solve(A, B)
+    assert result.converged and result.iterations < 100
