@@ -45,7 +45,9 @@ def checked_solve(A: Any, b: Array, options: OptionsLike, x0: Array | None = Non
     assert abs(result.residual_norm - residual) <= rounding
     if result.converged and result.reason.endswith("TOL"):
         rtol, atol = float(settings.get("ksp_rtol", 1e-8)), float(settings.get("ksp_atol", 0))
-        assert result.residual_norm <= max(rtol * norm(b), atol) * (1 + 1e-12)
+        from_x0 = x0 is not None and "ksp_converged_use_initial_residual_norm" in settings
+        reference = max(norm(b), norm(b - A @ x0)) if from_x0 else norm(b)
+        assert result.residual_norm <= max(rtol * reference, atol) * (1 + 1e-12)
     return result
 
 

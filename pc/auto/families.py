@@ -179,7 +179,9 @@ def _is_elliptic(traits: Traits) -> bool:
 
 def _for_definite(A: CSR, traits: Traits, has_modes: bool) -> Iterator[Candidate]:
     diffusive = traits.diffusive > 0.9
-    is_stiffness = not diffusive and traits.stray < 0.5 and traits.dominant < 0.7
+    # On a mesh, unlike a graph without geometry, no vertex is a few edges from all others.
+    pulls = not diffusive and traits.stray < 0.5 and traits.dominant < 0.7
+    is_stiffness = pulls and traits.radius > 6
     yield typical(A, "jacobi", "cg", 500, 0.5) if is_stiffness else _jacobi(A, traits, "cg", 0.5)
     # Where no coupling pulls, as in a mass matrix, the dropped fill is tiny.
     yield typical(A, "icc", "cg", *((5, 0.8) if traits.stray > 0.95 else (400, 0.5)))

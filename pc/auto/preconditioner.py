@@ -14,7 +14,8 @@ from krylith.pc.base import PC
 from krylith.pc.forwarding import Forwarding
 
 #: A preconditioner on its own is taken to serve as long as so many solves would use it.
-_SOLVES = 3
+#: Up to so many entries its set-up hardly counts beside the iterations that exactness saves.
+_SOLVES, _MODEST, _SOLVES_IF_MODEST = 3, 200_000, 30
 #: Sets a candidate's component up, for P and the system's matrix in the format that suits it.
 Binder = Callable[[Candidate, PC], None]
 
@@ -66,7 +67,7 @@ class Auto(Forwarding):
 
     def setup(self, A: Mat) -> None:
         ranking = Ranking(A, self.options)
-        ranking.solves = _SOLVES
+        ranking.solves = _SOLVES_IF_MODEST if A.nnz <= _MODEST else _SOLVES
         ranking.keep_only_reliable()
 
         def bind(_: Candidate, component: PC) -> None:

@@ -43,7 +43,7 @@ def next_attempt(
         return None
     stronger = _stronger(last, given)
     if outlook.operations <= _MOST_OPERATIONS and "cap" not in given:
-        step = 2 * last.nnz + problem.matrix.nnz + 30 * problem.matrix.rows
+        step = 2 * last.nnz + problem.matrix.nnz + 30 * problem.matrix.rows or 1
         cost = (outlook.operations / _DENSE_SPEED + outlook.entries * _ENTRY_COST) / step
         is_hopeless = steps_left > _STALLED and (settings.shift or not outlook.is_lean)
         if stronger is None or is_hopeless or cost < 2 * _STEPS_OF_AN_ATTEMPT:

@@ -89,6 +89,8 @@ def leave(spare):
     resource.setrlimit(resource.RLIMIT_AS, (used + spare, hard))
 
 small, large = krylith.gallery.poisson3d(12), krylith.gallery.poisson3d(50)
+# OpenMP ends the process if it cannot start its threads, so they are started first.
+krylith.solve(large, np.ones(50**3), "-pc jacobi")
 for options in sys.argv[1:]:
     assert krylith.solve(small, np.ones(12**3), options).converged
 for options in sys.argv[1:]:

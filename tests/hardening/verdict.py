@@ -70,9 +70,9 @@ def exercise_solver(random, note=print):
     solver = None
     with only_our_complaints():
         solver = krylith.Solver(A, options)
-        result = solver.solve(
-            b, guess if guess.shape == b.shape and random.random() < 0.4 else None
-        )
+        # The verdict takes the tolerance as a share of b.
+        is_warm = guess.shape == b.shape and random.random() < 0.4
+        result = solver.solve(b, guess if is_warm and "initial_residual" not in options else None)
         assert_honest(entries, b, result, options)
         assert solver.view()
     assert np.array_equal(A if isinstance(A, np.ndarray) else A.toarray(), entries)
