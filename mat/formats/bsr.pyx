@@ -156,6 +156,8 @@ cdef class BSR(Rowwise):
         size = self.block_size or min(
             filter(self._divides, range(1, LARGEST_GUESS + 1)), key=self._bytes
         )
+        if not (self.rows or self.columns):
+            size = 1    # Any size divides an empty matrix, even one that no array could have.
         if not self._divides(size):
             raise OptionError(
                 f"-{self.prefix}mat_block_size {size} must divide both sides of the matrix, "

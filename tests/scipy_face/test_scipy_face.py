@@ -28,7 +28,8 @@ def test_signatures_are_scipys(name):
 
     def outline(module):
         parameters = inspect.signature(getattr(module, name)).parameters.values()
-        return [(p.name, p.kind, p.default) for p in parameters]
+        # SciPy 1.13 has an empty dict where later ones have None.
+        return [(p.name, p.kind, None if p.default == {} else p.default) for p in parameters]
 
     assert getattr(ours, name) is not getattr(theirs, name)
     assert outline(ours) == outline(theirs)
