@@ -42,7 +42,8 @@ cdef void _enter(Lines factor, const scalar* values, Index begin) noexcept nogil
         at, end = lines[crossing[step]].upcoming, lines[crossing[step]].end
         lane = indices[at] - begin
         while (at < end) & (lane < WIDTH):
-            dense[lane], lane, at = values[at], indices[at + 1] - begin, at + 1
+            # Past the end, this reads an index that means nothing, and is not used.
+            dense[lane], lane, at = values[at], <Py_ssize_t>indices[at + 1] - begin, at + 1
         factor.stops[step], dense = at, dense + WIDTH
     factor.crossing_count = count
 
