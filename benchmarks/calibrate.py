@@ -69,8 +69,10 @@ def main() -> None:
     # A factorization in space is mostly dense work, and one in the plane mostly scattered.
     solid, flat = roughened(gallery.poisson3d(50)), definite[0]
     cholesky = partial(krylith.preconditioner, options={"pc": "cholesky"} | ONE_THREAD)
-    M = cholesky(solid)
-    dense = seconds(partial(M.update, solid)) / unit / M.forecast(fresh(solid)).setup.dense
+    component = cholesky(gallery.poisson1d(2)).component
+    ordering = seconds(lambda: component.forecast(fresh(solid)))
+    operations = component.forecast(fresh(solid)).setup.dense
+    dense = (seconds(partial(cholesky, solid)) - ordering) / unit / operations
     work = from_widths(fresh(flat), factors=1)[0].setup
     scattered = (seconds(partial(cholesky, flat)) / unit - dense * work.dense) / work.scattered
     print(f"# A streamed entry takes {1e9 * unit:.2f} ns.")

@@ -72,7 +72,9 @@ class Contest:
         return ["Chosen for an earlier matrix."] * bool(self._notes)
 
     def _bind(self, candidate: Candidate, preconditioner: PC) -> None:
-        if not candidate.forecast.exact and (candidate.pc != "jacobi" or candidate.returns):
+        # Jacobi's trial is too often dropped to be worth a conversion at its start.
+        is_trial = candidate.pc == "jacobi" and not candidate.returns
+        if candidate.forecast.applications > TRIAL and not is_trial:
             self.matrices.for_iterating()
         preconditioner.bind(self.matrices.P, self.matrices.A)
 

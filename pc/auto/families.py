@@ -43,7 +43,8 @@ TYPICAL["mg"] = (TYPICAL["amg"][0] / 2, *TYPICAL["amg"][1:])
 TYPICAL["fieldsplit"] = (TYPICAL["amg"][0] * 1.5, *TYPICAL["amg"][1:])
 TYPICAL["ams"] = tuple(4 * count for count in TYPICAL["amg"])
 #: The set-up of multigrid with entries of both signs, and with a drift, over that for diffusion.
-_MIXED_SIGNS, _BOTH_SIDES = 1.5, 2.5
+#: Without geometry, its coarse matrices fill.
+_MIXED_SIGNS, _BOTH_SIDES, _NO_GEOMETRY = 1.5, 2.5, 3
 #: On a grid the kernels run along diagonals, without indices, in this share of the time.
 _ON_A_GRID = 0.5
 #: Below so many entries, a look for cells costs a good part of a factorization.
@@ -172,6 +173,11 @@ def _undamped_radius(traits: Traits) -> float:
     return traits.radius * (traits.balanced > 0.5)
 
 
+def _is_mesh(traits: Traits) -> bool:
+    """In a graph without geometry, a few edges lead from any vertex to all others."""
+    return traits.radius > 8
+
+
 def _is_elliptic(traits: Traits) -> bool:
     """The constants are nearly null, and most couplings pull: multigrid's own case."""
     return traits.balanced > 0.5 and traits.stray < 0.25
@@ -179,14 +185,13 @@ def _is_elliptic(traits: Traits) -> bool:
 
 def _for_definite(A: CSR, traits: Traits, has_modes: bool) -> Iterator[Candidate]:
     diffusive = traits.diffusive > 0.9
-    # On a mesh, unlike a graph without geometry, no vertex is a few edges from all others.
     pulls = not diffusive and traits.stray < 0.5 and traits.dominant < 0.7
-    is_stiffness = pulls and traits.radius > 6
+    is_stiffness = pulls and _is_mesh(traits)
     yield typical(A, "jacobi", "cg", 500, 0.5) if is_stiffness else _jacobi(A, traits, "cg", 0.5)
     # Where no coupling pulls, as in a mass matrix, the dropped fill is tiny.
     yield typical(A, "icc", "cg", *((5, 0.8) if traits.stray > 0.95 else (400, 0.5)))
     if diffusive:
-        yield typical(A, "amg", "cg", 11, 0.95)
+        yield typical(A, "amg", "cg", 11, 0.95, 1 if _is_mesh(traits) else _NO_GEOMETRY)
     elif has_modes or _is_elliptic(traits):
         yield typical(A, "amg", "cg", 20, 0.85, _MIXED_SIGNS)
     else:
@@ -204,7 +209,8 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
     # With the flow along the numbering, one sweep carries information far.
     drifts = traits.skew > 0.05
     steps = max(70, (3 if not drifts else 0 if benign else 1) * _undamped_radius(traits))
-    yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.3)
+    is_network = A.nnz < 8 * A.rows
+    yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.15 if is_network else 0.3)
     if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
         yield typical(A, "amg", "fgmres", 12, 0.85, _MIXED_SIGNS)
     else:
