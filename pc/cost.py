@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 #: The time of a scattered update and of a dense operation, over that of a streamed entry.
 #: benchmarks/calibrate.py derives them from kernels; they vary by a third between its runs.
-SCATTERED, DENSE = 9.0, 0.04
+SCATTERED, DENSE = 8.0, 0.04
 
 
 class Work(NamedTuple):

@@ -212,7 +212,8 @@ def _for_general(A: CSR, traits: Traits, options: Options) -> Iterator[Candidate
     is_network = A.nnz < 8 * A.rows
     yield typical(A, "ilu", "bicgstab", steps, 0.8 if benign else 0.15 if is_network else 0.3)
     if not drifts and (traits.diffusive > 0.9 or _is_elliptic(traits)):
-        yield typical(A, "amg", "fgmres", 12, 0.85, _MIXED_SIGNS)
+        steps = 12 if traits.diffusive > 0.9 else 20
+        yield typical(A, "amg", "fgmres", steps, 0.85, _MIXED_SIGNS)
     else:
         yield typical(A, "amg", "fgmres", 22, 0.7 if benign else 0.4, _BOTH_SIDES)
     if "pc_block_size" in _data_given(options):
