@@ -11,11 +11,9 @@ _WITH_OLD_FACTORS = 8
 
 def step_cost(method: KSP) -> float:
     """That of one iteration, by what the preconditioner stores."""
-    preconditioner = method.preconditioner
-    reads = (
-        2 if preconditioner.symmetric or not preconditioner.is_exact else 1
-    ) * preconditioner.nnz
-    cost = application_cost(method.A, method.name, reads * (1 + method.is_complex))
+    # Each scalar is read twice: going down and up, or in a solve and its refinement.
+    reads = 2 * method.preconditioner.nnz * (1 + method.is_complex)
+    cost = application_cost(method.A, method.name, reads)
     return cost * method.applications_per_step
 
 
