@@ -18,8 +18,11 @@ cdef class Reducer:
         """The sum over the processes of a number or an array, in one reduction."""
         total = np.array(values, complex if np.iscomplexobj(values) else float, order="C")
         cdef Vec flat = as_vec(total)
+        cdef Py_ssize_t first = 0, count = flat.size * (1 + flat.is_complex)
         with nogil:
-            self.c_sum(<double*>flat.data, <int>(flat.size * (1 + flat.is_complex)))
+            while first < count:
+                self.c_sum(<double*>flat.data + first, <int>min(count - first, 1 << 30))
+                first += 1 << 30
         return total[()]
 
     def all(self, holds):

@@ -18,7 +18,8 @@ from krylith.mat.build import require_square
 from krylith.mat.canonical import canonical
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import permute
-from krylith.mat.mpi.matrix import Distributed, split_in_place
+from krylith.mat.mpi.given import split_in_place
+from krylith.mat.mpi.matrix import Distributed
 from krylith.mat.mpi.team import team_of
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.partition import partition

@@ -1,73 +1,60 @@
 """The format mpi, and the products that preconditioners build across ranks."""
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from krylith.core.arrays import INDEX, Array, as_columns
-from krylith.core.errors import InputError, OptionError, TooLargeError, UnsupportedError
+from krylith.core.arrays import Array, as_columns
+from krylith.core.errors import InputError, OptionError, UnsupportedError
 from krylith.core.option import Option
 from krylith.core.options import Options
 from krylith.mat.base import Mat
 from krylith.mat.build import DEFAULT_FORMAT
-from krylith.mat.canonical import MAX_INDEX, canonical, from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.magnitudes import absolute_product
-from krylith.mat.mpi.bridge import OverlappedProduct
-from krylith.mat.mpi.halo import Layout, Transfer
+from krylith.mat.mpi.given import checked_split
+from krylith.mat.mpi.halo import Layout
+from krylith.mat.mpi.product import OverlappedProduct
 from krylith.mat.mpi.rows import RowBlock
 from krylith.mat.mpi.split import Border, Split
 from krylith.mat.mpi.team import Team, team_of
+from krylith.mat.mpi.transfer import Transfer
 from krylith.mat.standin import StandIn
-from krylith.mat.structure import entry_rows, measure_symmetry, with_values
+from krylith.mat.structure import entry_rows, measure_symmetry
 
 
 class _Product(OverlappedProduct):
     """A matrix of any shape whose vectors are spread over a team."""
 
     def join(self, local: Mat | None, border: Border) -> None:
-        rows, columns = border.layouts
+        rows, columns, is_complex = (
+            border.row_layout,
+            border.window.layout,
+            border.matrix.is_complex,
+        )
         self.team: Team = rows.team
-        self.set_layout((rows.size, columns.size), border.matrix.is_complex, self.team)
-        self.connect(local, border.matrix, border.rows, Transfer(border.halo, self.dtype))
-
-    def row_block(self) -> RowBlock:
-        """This rank's rows, with global column numbers."""
-        raise NotImplementedError
-
-    @cached_property
-    def _transpose(self) -> Mat:
-        transpose = Operator(self.row_block().transposed(conjugate=False))
-        self.team.agree(None)  # Either all ranks remember it, or none.
-        return transpose
-
-    def multiply_transpose(self, x: Array, y: Array) -> None:
-        with self.team.together():
-            self._transpose.multiply(x, y)
+        self.set_layout((rows.size, columns.size), is_complex, self.team)
+        self.connect(local, border.matrix, border.rows, Transfer(border.halo, is_complex))
 
 
 class Operator(_Product):
-    """The product with rows that a set-up has computed."""
+    """The product with rows that a set-up has computed; `stored` converts the diagonal block."""
 
-    def __init__(self, rows: RowBlock) -> None:
-        self._split = Split(rows)
-        self.join(self._split.block(), self._split.border)
-        self._split.economize()
-
-    def row_block(self) -> RowBlock:
-        return self._split.row_block()
+    def __init__(self, rows: RowBlock, stored: Callable[[CSR], Mat] | None = None) -> None:
+        block = rows.diagonal_block()
+        self.join(stored(block) if stored else block, _border_of(rows))
 
 
 class Coupling(_Product):
-    """The product with a few entries, at no cost for the empty rows."""
+    """The product with the entries outside the diagonal block, at no cost for other rows."""
 
     def __init__(self, rows: RowBlock) -> None:
-        self._border = Border(rows)
-        self.join(None, self._border)
+        self.join(None, _border_of(rows))
 
-    def row_block(self) -> RowBlock:
-        return self._border.row_block()
+
+def _border_of(rows: RowBlock) -> Border:
+    return Border(RowBlock(rows.off_diagonal_block(), rows.row_layout, rows.window))
 
 
 class Distributed(_Product):
@@ -91,7 +78,7 @@ class Distributed(_Product):
         """A square matrix that a set-up has computed, fit for an inner solver."""
         A = cls()
         A.configure(cls.name, Options({}), frozenset())
-        A._take(Split(rows), A.options, hermitian)
+        A._take(Split.of(rows), A.options, hermitian)
         A.economize()
         return A
 
@@ -101,7 +88,7 @@ class Distributed(_Product):
         with team.together():
             split = known._split if known else source
             if not isinstance(split, Split):
-                split = Split(_checked_rows(source, team))
+                split = checked_split(source, team)
             self._take(split, self.options.nested("local_"), known.is_hermitian if known else None)
         if known and "nullspace" not in self.given:
             self.nullspace = source.nullspace
@@ -186,11 +173,15 @@ class Distributed(_Product):
 
     def to_scipy(self) -> Any:
         """This rank's rows as a new SciPy CSR array, with global column numbers."""
-        return self.row_block().entries.to_scipy()
+        return self.row_block().view.copy()
 
     def multiply(self, x: Array, y: Array) -> None:
         with self.team.together():
             super().multiply(x, y)
+
+    def multiply_transpose(self, x: Array, y: Array) -> None:
+        with self.team.together():
+            super().multiply_transpose(x, y)
 
     def __matmul__(self, x: Any) -> Array:
         if self.team.inside:
@@ -207,8 +198,9 @@ class Distributed(_Product):
         return [
             f"{order:,} x {order:,}, {self.dtype}, {self.global_nnz:,} entries",
             f"{self.team.ranks:,} ranks of {sizes.min():,} to {sizes.max():,} rows",
-            f"rank {self.team.rank} takes {border.ghosts.size:,} ghosts "
+            f"rank {self.team.rank} takes {border.halo.size:,} ghosts "
             f"from {len(border.halo.sources)} ranks",
+            *([] if self.team.is_direct else ["each message goes through mpi4py, with the GIL"]),
         ]
 
 
@@ -233,35 +225,6 @@ def alike(team: Team, vectors: Array, name: str = "The vector") -> Array:
         first = "a single vector" if states[0] < 0 else f"{states[0] // 2} columns"
         raise InputError(f"{name} has shape {vectors.shape} here, and {first} on rank 0.")
     return vectors.astype(complex, order="K", copy=False) if (states % 2).any() else vectors
-
-
-def _checked_rows(source: Any, team: Team) -> RowBlock:
-    """The caller's rows. Nothing but their values is shared with the result."""
-    shape: Any = getattr(source, "shape", ())
-    if len(shape) == 2:
-        _require_indexable(shape[1])
-    A = canonical(source)
-    layout = Layout(team, A.rows)
-    if A.columns != layout.total:
-        raise InputError(
-            f"The rows here have shape {A.shape}, but all ranks together hold {layout.total:,} "
-            "rows. Give each rank its own consecutive rows of a square matrix, with all columns."
-        )
-    if not team.all(not A.is_complex):
-        A = with_values(A, A.data.astype(complex, copy=False))
-    return RowBlock(A, layout, layout)
-
-
-def split_in_place(rows: Any, team: Team) -> Split:
-    """Split a SciPy CSR array that krylith itself has built, in the memory that it takes."""
-    _require_indexable(rows.shape[1])
-    rows.indices, layout = rows.indices.astype(INDEX, copy=False), Layout(team, rows.shape[0])
-    return Split(RowBlock(from_scipy(rows), layout, layout), spent=(rows.indices, rows.data))
-
-
-def _require_indexable(columns: int) -> None:
-    if columns > MAX_INDEX:
-        raise TooLargeError(f"A has {columns:,} columns; the most is {MAX_INDEX:,}.")
 
 
 def _is_hermitian(split: Split, sizes: Array) -> bool:

@@ -1,4 +1,8 @@
-"""A rank's rows of a matrix with global column numbers: the form in which set-ups compute."""
+"""A rank's rows of a matrix, in the form in which set-ups compute.
+
+Their columns are numbered in a window, so the kernels of one process serve, with 32 bits,
+however large the whole is. Global numbers appear in messages and in SciPy's matrices.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +11,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import INDEX, Array
+from krylith.core.arrays import INDEX, Array, read_only
 from krylith.core.errors import TooLargeError
 from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
-from krylith.mat.canonical import MAX_INDEX
+from krylith.mat.canonical import MAX_INDEX, from_scipy
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import adjoint, transpose
+from krylith.mat.kernels.permutation import transpose
 from krylith.mat.kernels.product import galerkin, multiply
 from krylith.mat.kernels.selection import select
-from krylith.mat.mpi.halo import Halo, Layout, Window
+from krylith.mat.mpi.columns import entries_outside, mapped_sum, without
+from krylith.mat.mpi.halo import GLOBAL, Halo, Layout, Window
 from krylith.mat.mpi.team import Team
 from krylith.mat.nullspace import pin_rows
 
@@ -24,28 +29,35 @@ from krylith.mat.nullspace import pin_rows
 _NULL = 1e-5
 
 
-def renumbered(A: CSR, indices: Array, columns: int) -> CSR:
-    """A with other column numbers in the same order. Entries numbered -1 are dropped."""
-    indptr, data = A.indptr, A.data
-    if (dropped := np.flatnonzero(indices < 0)).size:
-        indptr = indptr - starts_among(dropped, indptr)
-        indices, data = np.delete(indices, dropped), np.delete(data, dropped)
-    return CSR.wrap(indptr, indices.astype(INDEX, copy=False), data, (A.rows, columns))
+def renumbered(A: Any, indices: Array, columns: int) -> CSR:
+    """Compressed rows with other column numbers in the same order; -1 drops an entry."""
+    indptr, data = A.indptr.astype(INDEX, copy=False), A.data
+    if indices.min(initial=0) < 0:
+        dropped = np.flatnonzero(indices < 0).astype(INDEX)
+        indptr = indptr - np.searchsorted(dropped, indptr).astype(INDEX)
+        indices, data = without(indices, dropped), without(data, dropped)
+    return CSR.wrap(indptr, indices, data, (A.shape[0], columns))
 
 
-def in_window(A: CSR, window: Window) -> CSR:
-    """The columns of A that the window holds, in its numbering."""
+def in_window(A: Any, window: Window) -> CSR:
+    """Of compressed rows with global columns, those that the window holds, in its numbering."""
     return renumbered(A, window.positions(A.indices), window.size)
 
 
-def out_of_window(A: CSR, window: Window) -> CSR:
-    return renumbered(A, window.global_indices()[A.indices], window.layout.total)
+def _in_other_window(A: CSR, old: Window, new: Window) -> CSR:
+    return renumbered(A, new.taken_from(old, A.indices), new.size)
 
 
-def starts_among(positions: Array, indptr: Array) -> Array:
-    """The `indptr` of a matrix's entries at these ascending positions."""
-    rows = np.searchsorted(indptr, positions.astype(INDEX), side="right")
-    return np.cumsum(np.bincount(rows, minlength=len(indptr)), dtype=INDEX)
+def _as_scipy(indptr: Array, numbers: Array, data: Array, columns: int) -> Any:
+    """Sorted rows, unchecked and not copied."""
+    A = sparse.csr_array((len(indptr) - 1, columns), dtype=data.dtype)
+    A.indptr, A.indices, A.data = indptr.astype(numbers.dtype, copy=False), numbers, data
+    A.has_canonical_format = True
+    return A
+
+
+def _out_of_window(A: CSR, window: Window) -> Any:
+    return _as_scipy(A.indptr, window.numbers(A.indices), A.data, window.layout.total)
 
 
 def some_rows(A: CSR, rows: slice) -> CSR:
@@ -55,11 +67,15 @@ def some_rows(A: CSR, rows: slice) -> CSR:
     return CSR.wrap(indptr - indptr[0], A.indices[entries], A.data[entries], shape)
 
 
-def stacked(pieces: list[Any]) -> CSR:
-    """SciPy CSR matrices with sorted rows, one below the other."""
-    ends = np.cumsum([0, *(piece.nnz for piece in pieces)])
-    if ends[-1] > MAX_INDEX:
+def _require_indexable(entries: int) -> None:
+    if entries > MAX_INDEX:
         raise TooLargeError(f"One rank would hold over {MAX_INDEX:,} entries. Use more ranks.")
+
+
+def stacked(pieces: list[Any]) -> CSR:
+    """CSR matrices with sorted rows, ours or SciPy's, one below the other."""
+    ends = np.cumsum([0, *(piece.nnz for piece in pieces)])
+    _require_indexable(ends[-1])
     starts = [piece.indptr[1:] + int(end) for piece, end in zip(pieces, ends, strict=False)]
     indptr = np.concatenate([[0], *starts], dtype=INDEX)
     indices = np.concatenate([piece.indices for piece in pieces], dtype=INDEX)
@@ -69,35 +85,72 @@ def stacked(pieces: list[Any]) -> CSR:
 
 @dataclass(frozen=True, eq=False)
 class RowBlock(Share):
-    """This rank's `entries`, with the layouts of A x and of x. Most methods are collective."""
+    """This rank's `entries`, with the layout of A x. Most methods are collective.
+
+    The `window` numbers the columns. It may hold ghosts that no entry touches.
+    """
 
     row_layout: Layout
-    column_layout: Layout
+    window: Window
 
     @classmethod
     def of_local(cls, A: CSR, rows: Layout, columns: Layout) -> "RowBlock":
         """The block diagonal matrix of each rank's A."""
-        return cls(renumbered(A, A.indices + INDEX(columns.first), columns.total), rows, columns)
+        return cls(A, rows, Window(columns))
 
     @classmethod
-    def assembled(cls, terms: CSR, rows: Window, columns: Layout) -> "RowBlock":
-        """The sum of each rank's `terms`, which have the rows of its window and global columns."""
-        layout, indices, view = rows.layout, rows.global_indices(), terms.scipy_view()
-        parts = layout.by_owner(indices)
-        parts.pop(layout.team.rank, None)
-        sent = {rank: (indices[part], view[part].tocoo()) for rank, part in parts.items()}
-        block = cls(some_rows(terms, rows.own), layout, columns)
-        received = layout.team.exchange(sent).values()
+    def of_global(cls, A: Any, rows: Layout, columns: Layout) -> "RowBlock":
+        """From sorted compressed rows with global columns, ours or SciPy's. It sends no message."""
+        window = Window.around(columns, A.indices)
+        return cls(in_window(A, window), rows, window)
+
+    @classmethod
+    def assembled(cls, terms: CSR, rows: Window, columns: Window) -> "RowBlock":
+        """The sum of each rank's `terms`, whose rows and columns are those of these windows."""
+        layout, sent = rows.layout, {}
+        for rank, part in layout.by_owner(rows.ghosts).items():
+            skipped = layout.size * (rank > layout.team.rank)
+            piece = some_rows(terms, slice(part.start + skipped, part.stop + skipped))
+            if piece.nnz:
+                at = (rows.ghosts[part] - layout.starts[rank]).astype(INDEX)
+                sent[rank] = at, np.diff(piece.indptr), columns.numbers(piece.indices), piece.data
+        own, received = some_rows(terms, rows.own), layout.team.exchange(sent).values()
+        used = columns.ghosts_at(own.indices[entries_outside(own, columns.own)[1]])
         if not received:
-            return block
-        triples = [(piece.data, at[piece.row] - layout.first, piece.col) for at, piece in received]
-        data, *positions = map(np.concatenate, zip(*triples, strict=True))
-        more = sparse.csr_array((data, tuple(positions)), block.entries.shape)
-        return block.holding(block.entries.scipy_view() + more)
+            window = Window(columns.layout, used)
+            return cls(_in_other_window(own, columns, window), layout, window)
+        at, lengths, numbers, data = map(np.concatenate, zip(*received, strict=True))
+        window = Window.around(columns.layout, used, numbers)
+        places, shape = (at.repeat(lengths), window.positions(numbers)), (own.rows, window.size)
+        more = from_scipy(sparse.csr_array((data, places), shape))
+        _require_indexable(own.nnz + more.nnz)
+        table = window.positions(columns.ghosts)
+        return cls(mapped_sum(own, columns.own, window.own.start, table, more), layout, window)
 
     @property
     def reducer(self) -> Team:
         return self.row_layout.team
+
+    @property
+    def column_layout(self) -> Layout:
+        return self.window.layout
+
+    @property
+    def halo(self) -> Halo:
+        return self.window.halo
+
+    @property
+    def view(self) -> Any:
+        """With global columns, which takes a pass over the entries."""
+        return _out_of_window(self.entries, self.window)
+
+    def holding(self, entries: Any) -> "RowBlock":
+        if entries.shape[1] <= MAX_INDEX:
+            entries = from_scipy(entries)
+        else:
+            entries = entries.tocsr()
+            entries.sum_duplicates()
+        return RowBlock.of_global(entries, self.row_layout, self.column_layout)
 
     def block_diagonal(self, local: CSR) -> "RowBlock":
         return RowBlock.of_local(local, *(Layout(self.reducer, size) for size in local.shape))
@@ -107,84 +160,102 @@ class RowBlock(Share):
         return RowBlock.of_local(local, self.row_layout, self.row_layout)
 
     def with_columns(self, entries: CSR, owned: int) -> "RowBlock":
-        return RowBlock(entries, self.row_layout, Layout(self.reducer, owned))
+        return RowBlock.of_global(entries, self.row_layout, Layout(self.reducer, owned))
+
+    def with_column_layout(self, layout: Layout) -> "RowBlock":
+        """The same matrix, for an x that is spread in another way."""
+        return RowBlock.of_global(self.view, self.row_layout, layout)
 
     @cached_property
-    def outside(self) -> Array:
-        """The positions of the entries in other ranks' columns."""
-        return self.column_layout.outside(self.entries.indices)
-
-    @cached_property
-    def window(self) -> Window:
-        """The columns that these rows touch."""
-        return Window(self.column_layout, np.unique(self.entries.indices[self.outside]))
-
-    @cached_property
-    def compact(self) -> CSR:
-        """The entries, with their columns numbered as in the window."""
-        return in_window(self.entries, self.window)
-
-    @cached_property
-    def halo(self) -> Halo:
-        return Halo(self.column_layout, self.window.ghosts)
+    def _outside(self) -> tuple[Array, Array]:
+        return entries_outside(self.entries, self.window.own)
 
     def diagonal_block(self) -> CSR:
-        return in_window(self.entries, Window(self.column_layout, np.empty(0, INDEX)))
+        A, own = self.entries, self.window.own
+        if not self.window.ghosts.size:
+            return A
+        starts, places = self._outside
+        indices = without(A.indices, places)
+        indices -= own.start
+        shape = A.rows, self.column_layout.size
+        return CSR.wrap(A.indptr - starts, indices, without(A.data, places), shape)
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        diagonal = self.entries.scipy_view().diagonal(self.window.own.start)
+        return read_only(diagonal[: self.column_layout.size])
 
     def off_diagonal_block(self) -> CSR:
-        """The entries in other ranks' columns, still numbered globally."""
-        A, outside = self.entries, self.outside
-        indptr = starts_among(outside, A.indptr)
-        return CSR.wrap(indptr, A.indices[outside], A.data[outside], A.shape)
+        """The entries in other ranks' columns, still numbered in the window."""
+        A, (starts, places) = self.entries, self._outside
+        return CSR.wrap(starts, A.indices[places], A.data[places], A.shape)
 
     def block(self, rows: Array, columns: Array) -> "RowBlock":
         layout = Layout(self.reducer, columns.size)
-        numbers = np.full(self.column_layout.size, -1, INDEX)
+        numbers = np.full(self.column_layout.size, -1, GLOBAL)
         numbers[columns] = np.arange(layout.first, layout.end)
-        numbers = self.values_in_window(numbers)
-        kept = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
-        block = select(self.compact, rows, kept)
-        entries = CSR.wrap(
-            block.indptr, numbers[kept][block.indices], block.data, (rows.size, layout.total)
-        )
-        return RowBlock(entries, Layout(self.reducer, rows.size), layout)
+        numbers = self.window.values(numbers)
+        kept = np.flatnonzero(numbers >= 0)
+        numbers = numbers[kept]
+        if (numbers[1:] < numbers[:-1]).any():
+            kept = kept[np.argsort(numbers, kind="stable")]
+        window = Window.around(layout, numbers)
+        return RowBlock(select(self.entries, rows, kept), Layout(self.reducer, rows.size), window)
 
     def at_columns(self, vector: Array) -> Array:
-        return self.values_in_window(vector)[self.compact.indices]
+        return self.window.values(vector)[self.entries.indices]
 
     def times(self, vector: Array) -> Array:
-        return self.compact.scipy_view() @ self.values_in_window(vector)
+        return self.entries.scipy_view() @ self.window.values(vector)
 
-    def values_in_window(self, own: Array) -> Array:
-        """A vector's entries for each column in the window."""
-        return self.window.joined(own, np.concatenate(self.halo.fetch(own)))
+    def ghost_rows(self, halo: Halo) -> Any:
+        """The rows of the ghosts of a halo on the rows' layout, in SciPy with global columns."""
+        own = self.entries.scipy_view()
+
+        def piece(rows: Array) -> tuple[Array, Array, Array]:
+            chosen = own[rows]
+            positions = chosen.indices.astype(INDEX, copy=False)
+            return np.diff(chosen.indptr), self.window.numbers(positions), chosen.data
+
+        lengths, numbers, data = map(np.concatenate, zip(*halo.collect(piece), strict=True))
+        _require_indexable(data.size + own.nnz)
+        return _as_scipy(np.append(0, lengths.cumsum()), numbers, data, self.column_layout.total)
+
+    def widened(self, rows: Window, columns: Window | None = None) -> tuple[CSR, Window]:
+        """The rows of a whole window, cut to these columns or with all, and the columns."""
+        fetched = self.ghost_rows(rows.halo)
+        columns = columns or Window.around(self.column_layout, self.window.ghosts, fetched.indices)
+        own = _in_other_window(self.entries, self.window, columns)
+        if not rows.ghosts.size:
+            return own, columns
+        ghosts, below = in_window(fetched, columns), rows.own.start
+        before, after = (some_rows(ghosts, slice(*at)) for at in ((0, below), (below, ghosts.rows)))
+        return stacked([before, own, after]), columns
 
     def rows_in_window(self, B: "RowBlock") -> tuple[CSR, Window]:
         """B's row for each column in the window, and the window of their own columns."""
-        own = B.entries.scipy_view()
-        ghosts, below = sparse.vstack(self.halo.fetch(own), format="csr"), self.window.own.start
-        rows = stacked([ghosts[:below], own, ghosts[below:]])
-        window = Window.around(B.column_layout, rows.indices)
-        return in_window(rows, window), window
+        return B.widened(self.window)
+
+    def in_square_window(self) -> CSR:
+        """The rows and the columns of the window."""
+        return self.widened(self.window, self.window)[0]
 
     def __matmul__(self, other: "RowBlock") -> "RowBlock":
         rows, window = self.rows_in_window(other)
-        entries = out_of_window(multiply(self.compact, rows), window)
-        return RowBlock(entries, self.row_layout, other.column_layout)
+        return RowBlock(multiply(self.entries, rows), self.row_layout, window)
 
     def projected(self, Q: "RowBlock", P: "RowBlock", hermitian: bool = False) -> "RowBlock":
         # Each rank forms the terms of its rows of A, and sends on those that are not its.
         rows, window = self.rows_in_window(P)
-        terms = galerkin(adjoint(Q.compact), self.compact, rows)
-        return RowBlock.assembled(out_of_window(terms, window), Q.window, P.column_layout)
+        return RowBlock.assembled(galerkin(Q._adjoint, self.entries, rows), Q.window, window)
 
     def transposed(self, conjugate: bool = True) -> "RowBlock":
-        local, layout = (adjoint if conjugate else transpose)(self.compact), self.row_layout
-        entries = renumbered(local, local.indices + INDEX(layout.first), layout.total)
-        return RowBlock.assembled(entries, self.window, layout)
+        local = self._adjoint if conjugate else transpose(self.entries)
+        return RowBlock.assembled(local, self.window, Window(self.row_layout))
 
     def gathered(self) -> CSR:
-        return stacked(self.row_layout.team.allgather(self.entries.to_scipy()))
+        _require_indexable(max(self.row_layout.total, self.column_layout.total))
+        return stacked(self.reducer.allgather(self.view))
 
     def total(self, part: Any) -> Any:
         if not sparse.issparse(part):
@@ -202,7 +273,9 @@ class RowBlock(Share):
             return self
         # Each rank puts up its best rows, and all choose the same among these.
         own = pin_rows(null_basis) if null_basis.size else np.empty(0, INDEX)
-        offers = self.reducer.allgather((own + self.row_layout.first, null_basis[own]))
+        offers = self.reducer.allgather(
+            (own.astype(GLOBAL) + self.row_layout.first, null_basis[own])
+        )
         rows, candidates = map(np.concatenate, zip(*offers, strict=True))
         is_pin = np.isin(
             np.arange(self.row_layout.first, self.row_layout.end), rows[pin_rows(candidates)]

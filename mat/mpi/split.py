@@ -2,59 +2,50 @@
 
 import weakref
 from collections.abc import Callable
-from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
-from krylith.mat.mpi.halo import Halo
+from krylith.mat.mpi.columns import entries_outside, interleaved, without
+from krylith.mat.mpi.halo import Layout, Window
 from krylith.mat.mpi.rows import RowBlock
 
-_STRETCH = 2**16
 _Arrays = tuple[Array, Array, Array]
 
 
-def _without(array: Array, positions: Array, out: Array | None = None) -> Array:
-    """np.delete for ascending positions, a stretch at a time, so that `out` may be the array."""
-    size = array.size - positions.size
-    kept = np.empty(size, array.dtype) if out is None else out[:size]
-    for first in range(0, array.size, _STRETCH):
-        before, through = np.searchsorted(positions, [first, first + _STRETCH])
-        stretch = array[first : first + _STRETCH]
-        if through > before:
-            stretch = np.delete(stretch, positions[before:through] - first)
-        kept[first - before :][: stretch.size] = stretch
-    return kept
+def _nothing() -> None:
+    return None
 
 
 class Border:
-    """Some entries with global columns, as `matrix` on the `rows` that have any, and its halo."""
+    """Entries in other ranks' columns: a `matrix` of the `rows` that have any, by the ghosts."""
 
     def __init__(self, block: RowBlock) -> None:
-        A, self.layouts = block.entries, (block.row_layout, block.column_layout)
-        self.rows = np.flatnonzero(np.diff(A.indptr)).astype(INDEX)
-        self.ghosts, columns = np.unique(A.indices, return_inverse=True)
+        A, window, self.row_layout = block.entries, block.window, block.row_layout
+        used = window.ghosts_at(A.indices)
+        # A window without spare ghosts may have its plan already.
+        exact = block.reducer.all(used.size == window.ghosts.size)
+        self.window = window if exact else Window(window.layout, used)
+        self.halo, own = self.window.halo, self.window.own
+        positions = self.window.taken_from(window, A.indices)
+        columns = np.where(positions < own.start, positions, positions - INDEX(window.layout.size))
+        self.rows = np.flatnonzero(A.indptr[1:] != A.indptr[:-1]).astype(INDEX)
         indptr = np.append(A.indptr[self.rows], INDEX(A.nnz))
-        shape = self.rows.size, self.ghosts.size
-        self.matrix = CSR.wrap(indptr, columns.astype(INDEX), A.data, shape)
-        self.halo = Halo(block.column_layout, self.ghosts)
-
-    def starts(self) -> Array:
-        """Its `indptr` on all of the rank's rows."""
-        indptr = np.zeros(self.layouts[0].size + 1, INDEX)
-        indptr[self.rows + 1] = np.diff(self.matrix.indptr)
-        return np.cumsum(indptr, out=indptr)
+        self.matrix = CSR.wrap(indptr, columns, A.data, (self.rows.size, used.size))
 
     def row_block(self) -> RowBlock:
-        rows, columns = self.layouts
-        arrays = self.starts(), self.ghosts[self.matrix.indices], self.matrix.data
-        return RowBlock(CSR.wrap(*arrays, (rows.size, columns.total)), rows, columns)
+        window, columns = self.window, self.matrix.indices
+        indptr = np.zeros(self.row_layout.size + 1, INDEX)
+        indptr[self.rows + 1] = np.diff(self.matrix.indptr)
+        indices = np.where(columns < window.own.start, columns, columns + INDEX(window.layout.size))
+        arrays = np.cumsum(indptr, out=indptr), indices, self.matrix.data
+        return RowBlock(CSR.wrap(*arrays, (indptr.size - 1, window.size)), self.row_layout, window)
 
 
 class Split:
-    """The diagonal block and the border.
+    """The diagonal block and the border of rows A, whose columns a window numbers or a layout.
 
     The block's values are a copy, since the border's lie between them. The copy lasts only
     while something uses it, and is made again from the given values, which stay shared.
@@ -62,23 +53,43 @@ class Split:
     the block then takes their place.
     """
 
-    def __init__(self, rows: RowBlock, spent: tuple[Array, Array] | None = None) -> None:
-        A, layout = rows.entries, rows.column_layout
-        self.row_layout, self.column_layout, self.nnz = rows.row_layout, layout, A.nnz
-        self._rounding = A.rounding
-        self.border = Border(replace(rows, entries=rows.off_diagonal_block()))
-        self._outside = outside = rows.outside
-        indptr, given = A.indptr - self.border.starts(), A.data
-        indices = _without(A.indices, outside, spent[0] if spent else None)
-        indices -= layout.first
+    def __init__(
+        self,
+        A: CSR,
+        rows: Layout,
+        columns: Window | Layout,
+        spent: tuple[Array, Array] | None = None,
+    ) -> None:
+        own = columns.own if isinstance(columns, Window) else slice(columns.first, columns.end)
+        starts, places = entries_outside(A, own)
+        outer = CSR.wrap(starts, A.indices[places], A.data[places], A.shape)
+        if isinstance(columns, Window):
+            self.border = Border(RowBlock(outer, rows, columns))
+        else:
+            self.border = Border(RowBlock.of_global(outer, rows, columns))
+        self.row_layout, self.column_layout, self.nnz = rows, self.border.window.layout, A.nnz
+        self._rounding, self._places = A.rounding, places
+        indptr, given = A.indptr - starts, A.data
+        indices = without(A.indices, places, spent[0] if spent else None)
+        if own.start:
+            indices -= own.start
         self._arrays: _Arrays | None = None
         self._make: Callable[[], _Arrays] | None = None
+        # The whole rows in the border's window, and their values, while anything holds them.
+        self._whole: Callable[[], CSR | None] = _nothing
+        self._given: Callable[[], Array | None] = _nothing if spent else weakref.ref(given)
+        if columns is self.border.window and not spent:
+            self._whole = weakref.ref(A)
         if spent:
-            self._arrays = indptr, indices, _without(given, outside, spent[1])
-        elif outside.size:
-            self._make = lambda: (indptr, indices, _without(given, outside))
+            self._arrays = indptr, indices, without(given, places, spent[1])
+        elif places.size:
+            self._make = lambda: (indptr, indices, without(given, places))
         else:
             self._arrays = indptr, indices, given
+
+    @classmethod
+    def of(cls, rows: RowBlock) -> "Split":
+        return cls(rows.entries, rows.row_layout, rows.window)
 
     def block(self) -> CSR:
         if self._arrays is None:
@@ -102,9 +113,14 @@ class Split:
 
     def row_block(self) -> RowBlock:
         """The rows as they were given."""
-        block, border = self.block(), self.border.row_block().entries
-        at = self._outside - np.arange(self._outside.size)
-        indices = np.insert(block.indices + INDEX(self.column_layout.first), at, border.indices)
-        data = np.insert(block.data, at, border.data)
-        entries = CSR.wrap(block.indptr + border.indptr, indices, data, border.shape)
-        return RowBlock(entries, self.row_layout, self.column_layout)
+        if (entries := self._whole()) is None:
+            entries = self._merged() if self._places.size else self.block()
+            self._whole = weakref.ref(entries)
+        return RowBlock(entries, self.row_layout, self.border.window)
+
+    def _merged(self) -> CSR:
+        block, outer, places = self.block(), self.border.row_block().entries, self._places
+        indices = interleaved(block.indices, places, outer.indices, self.border.window.own.start)
+        if (data := self._given()) is None:
+            data = interleaved(block.data, places, outer.data)
+        return CSR.wrap(block.indptr + outer.indptr, indices, data, outer.shape, self._rounding)

@@ -6,41 +6,29 @@ There they learn the cause, finish or cancel what was under way, and raise it.
 """
 
 import os
+import pickle
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from krylith.core.arrays import Array
-from krylith.core.errors import InputTypeError, PluginError
+from krylith.core.errors import InputTypeError
 from krylith.core.threads import ThreadLimit, thread_count
-from krylith.mat.mpi.bridge import ForwardingReducer
-from krylith.mat.mpi.failure import Failure, Interrupted
+from krylith.mat.mpi import library
+from krylith.mat.mpi.calls import Calls, DirectCalls
+from krylith.mat.mpi.channel import Channel
+from krylith.mat.mpi.failure import Failure
+from krylith.mat.mpi.library import mpi
 
-#: Buffers, each with the rank that it goes to or comes from.
-Parcels = Sequence[tuple[int, Array]]
-
-_VALUES, _OBJECTS = 1, 2
 #: A rank with a core of its own polls for so many seconds before it naps between polls.
-_SPIN, _NAP, _LONGEST_NAP = 2e-3, 2e-5, 2e-3
-
-
-@cache
-def mpi() -> Any:
-    """mpi4py's MPI module. The first call starts MPI."""
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise PluginError(
-            f"Running across processes needs mpi4py and an MPI library ({error}). "
-            'Install them with: pip install "krylith[mpi]"'
-        ) from error
-    return MPI
+_SPIN = 2e-3
+#: An array of more bytes travels beside its pickle, without a copy.
+_INLINE = 2**13
 
 
 @cache
@@ -63,28 +51,40 @@ def team_of(comm: Any = None) -> "Team":
 
 @dataclass
 class Traffic:
-    """What this rank has sent for products, and the reductions that it has joined."""
+    """The halo exchanges that this rank has joined, what it sent in them, and its reductions."""
 
-    messages: int = 0
-    bytes: int = 0
-    reductions: int = 0
-    reduced_bytes: int = 0
+    exchanges: int
+    messages: int
+    bytes: int
+    reductions: int
+    reduced_bytes: int
 
 
-class Team(ForwardingReducer):
+def _packed(value: Any) -> list[Array]:
+    """An object as bytes: a pickle that knows the sizes of the large arrays, and then those."""
+    large: list[Array] = []
+
+    def is_inline(buffer: pickle.PickleBuffer) -> bool:
+        if not (small := buffer.raw().nbytes <= _INLINE):
+            large.append(np.frombuffer(buffer.raw(), np.uint8))
+        return small
+
+    body = pickle.dumps(value, 5, buffer_callback=is_inline)
+    return [np.frombuffer(pickle.dumps((body, list(map(len, large))), 5), np.uint8), *large]
+
+
+class Team(Channel):
     """The reduction point of a distributed matrix. All ranks make the same calls in turn."""
 
     def __init__(self, comm: Any) -> None:
         # Private copies, so that no message is mistaken for one of the application's.
-        self._data, self._control = comm.Dup(), comm.Dup()
-        super().__init__(comm.rank, comm.size)
-        self.traffic = Traffic()
-        self._inside, self._spin = False, 0.0
-        self._sent, self._taken = [0] * self.ranks, 0
-        self._reduced = np.empty(0)
-        self._forget()
+        self._data, self._control = copies = comm.Dup(), comm.Dup()
+        found = library.addresses()
+        calls = DirectCalls(*copies, found) if found else Calls(*copies)
+        super().__init__(calls, comm.rank, comm.size)
+        self._inside = False
         sharers, cores = self._neighbours_on_cores()
-        self._spin = _SPIN if sharers <= cores else 0.0
+        self.spin = _SPIN if sharers <= cores else 0.0
         #: This rank's share of the cores; None where OMP_NUM_THREADS decides.
         self.threads = None if os.getenv("OMP_NUM_THREADS") else max(1, thread_count() // sharers)
 
@@ -92,11 +92,14 @@ class Team(ForwardingReducer):
         self._data.free()
         self._control.free()
 
-    def _forget(self) -> None:
-        self._receives: list[Any] = []
-        self._others: list[Any] = []
-        self._interrupted = False
-        self._postponed: BaseException | None = None
+    @property
+    def traffic(self) -> Traffic:
+        return Traffic(*(getattr(self, field.name) for field in fields(Traffic)))
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether compiled code calls MPI itself, and not through mpi4py."""
+        return isinstance(self.calls, DirectCalls)
 
     def _neighbours_on_cores(self) -> tuple[int, int]:
         """How many ranks may run on this one's cores, and how many cores those are."""
@@ -106,79 +109,61 @@ class Team(ForwardingReducer):
         places = self.allgather((host, cores))
         return sum(name == host and bool(cores & theirs) for name, theirs in places), len(cores)
 
-    def _poll(self, ready: Callable[[], Any], heed_notices: bool = True) -> Any:
-        started = time.perf_counter()
-        while not (result := ready()):
-            if heed_notices and self._control.Iprobe():
-                self._interrupted = True
-                raise Interrupted
-            waited = time.perf_counter() - started
-            if waited > self._spin:
-                time.sleep(min(_NAP + waited / 50, _LONGEST_NAP))
-        return result
+    def exchange(
+        self, outgoing: Mapping[int, Any], sources: Iterable[int] | None = None
+    ) -> dict[int, Any]:
+        """Send objects to some ranks. Returns those sent to this one, in the order of ranks.
 
-    def _require_sound(self) -> None:
-        if self._interrupted or self._postponed:
-            raise Interrupted
-
-    def post(self, receives: Parcels, sends: Parcels) -> None:
-        """Start these messages; `wait` finishes them."""
-        self._require_sound()
-        for rank, buffer in receives:
-            self._receives.append(self._data.Irecv(buffer, rank, _VALUES))
-            self._taken += 1
-        for rank, buffer in sends:
-            self._others.append(self._data.Isend(buffer, rank, _VALUES))
-            self._sent[rank] += 1
-            self.traffic.messages += 1
-            self.traffic.bytes += buffer.nbytes
-
-    def wait(self) -> None:
-        requests, finished = self._receives + self._others, mpi().Request.Testall
-        self._poll(lambda: finished(requests))
-        self._receives, self._others = [], []
-
-    def add_up(self, values: Array) -> None:
-        """Replace a float64 vector, which is then the team's, by its sum over the ranks."""
-        self._require_sound()
-        self._start_sum(values)
-        self.wait()
-
-    def _start_sum(self, values: Array) -> None:
-        self._reduced = values
-        self._others.append(self._data.Iallreduce(mpi().IN_PLACE, values))
-        self.traffic.reductions += 1
-        self.traffic.reduced_bytes += values.nbytes
-
-    def postpone(self, error: BaseException) -> None:
-        """Keep for `agree` what compiled code cannot raise. It sees NaN from now on."""
-        if not isinstance(error, Interrupted):
-            self._postponed = error
-
-    def sum(self, values: ArrayLike) -> Any:
-        total = super().sum(values)
-        self._require_sound()
-        return total
-
-    def exchange(self, outgoing: Mapping[int, Any]) -> dict[int, Any]:
-        """Send objects to some ranks. Returns those sent to this one, in the order of ranks."""
-        others = [rank for rank in outgoing if rank != self.rank]
-        # The count also keeps a quick rank from starting the next exchange during this one.
-        expected = int(self.sum(np.isin(np.arange(self.ranks), others))[self.rank])
-        for rank in others:
-            self._others.append(self._data.isend(outgoing[rank], rank, _OBJECTS))
-            self._sent[rank] += 1
-        incoming = {self.rank: outgoing[self.rank]} if self.rank in outgoing else {}
-        status = mpi().Status()
-        for _ in range(expected):
-            message = self._poll(lambda: self._data.improbe(tag=_OBJECTS, status=status))
-            self._taken += 1
-            incoming[status.source] = message.recv()
-        self.wait()
+        If every rank knows the other ranks that send to it, `sources` saves a reduction.
+        """
+        others = {rank: value for rank, value in outgoing.items() if rank != self.rank}
+        distinct = {id(value): value for value in others.values()}
+        packed = {key: _packed(value) for key, value in distinct.items()}
+        parcels = {rank: packed[id(value)] for rank, value in others.items()}
+        sizes = self._announce({rank: parts[0].size for rank, parts in parcels.items()}, sources)
+        heads = self._trade({rank: parts[:1] for rank, parts in parcels.items()}, sizes)
+        opened = {rank: pickle.loads(parts[0].data) for rank, parts in heads.items()}
+        arrays = self._trade(
+            {rank: parts[1:] for rank, parts in parcels.items()},
+            {rank: lengths for rank, (_, lengths) in opened.items()},
+        )
+        incoming = {rank: pickle.loads(opened[rank][0], buffers=arrays[rank]) for rank in opened}
+        if self.rank in outgoing:
+            incoming[self.rank] = outgoing[self.rank]
         return dict(sorted(incoming.items()))
 
+    def _announce(
+        self, sizes: Mapping[int, int], sources: Iterable[int] | None
+    ) -> dict[int, list[int]]:
+        """Tell these ranks how many bytes will come, and learn the same from others."""
+        expected = sources is not None
+        if sources is None:
+            # The count also keeps a quick rank from starting the next exchange during this one.
+            targets = np.bincount(np.array(list(sizes), int), minlength=self.ranks)
+            sources = [mpi().ANY_SOURCE] * int(self.sum(targets)[self.rank])
+        notes = [(source, np.empty(2, np.int64)) for source in sources]
+        for source, note in notes:
+            self.post(False, note, source, expected)
+        for rank, size in sizes.items():
+            self.post(True, np.array([self.rank, size], np.int64), rank, expected)
+        self.wait()
+        return {int(note[0]): [int(note[1])] for _, note in notes}
+
+    def _trade(
+        self, outgoing: Mapping[int, list[Array]], sizes: Mapping[int, list[int]]
+    ) -> dict[int, list[Array]]:
+        """Send arrays of bytes, and receive others of these sizes."""
+        incoming = {rank: [np.empty(size, np.uint8) for size in sizes[rank]] for rank in sizes}
+        for sends, arrays in ((False, incoming), (True, outgoing)):
+            for rank, parts in arrays.items():
+                for part in parts:
+                    self.post(sends, part, rank)
+        self.wait()
+        return incoming
+
     def allgather(self, value: Any) -> list[Any]:
-        return list(self.exchange(dict.fromkeys(range(self.ranks), value)).values())
+        others = [rank for rank in range(self.ranks) if rank != self.rank]
+        return list(self.exchange(dict.fromkeys(range(self.ranks), value), others).values())
 
     @property
     def inside(self) -> bool:
@@ -206,36 +191,52 @@ class Team(ForwardingReducer):
         if error is not None and getattr(error, "raised_on_all_ranks", False):
             raise error
         # What goes wrong after an interruption is only its consequence.
-        cause = None if self._interrupted else self._postponed or error
+        cause = None if self.interrupted else self.postponed or error
         others = [rank for rank in range(self.ranks) if rank != self.rank and cause is not None]
         notices = [self._control.Isend(b"", rank) for rank in others]
         failures = np.array([float(cause is not None)])
-        self._poll(self._control.Iallreduce(mpi().IN_PLACE, failures).Test, heed_notices=False)
+        late = self._see_through(self._control.Iallreduce(mpi().IN_PLACE, failures))
         if failures[0]:
             first = self._recover(None if cause is None else Failure.of(cause, self.rank), notices)
-            raise first.exception() from (cause if first.rank == self.rank else None)
+            if late is None or isinstance(first.exception(), KeyboardInterrupt):
+                raise first.exception() from (cause if first.rank == self.rank else None)
+        if late is not None:
+            raise late
+
+    def _see_through(self, request: Any) -> KeyboardInterrupt | None:
+        """Wait for a request. The others count on this rank, so only a second Ctrl-C ends that."""
+        started, late = time.perf_counter(), None
+        while True:
+            try:
+                while not request.Test():
+                    self.pause(time.perf_counter() - started)
+                return late
+            except KeyboardInterrupt as interrupt:
+                if late is not None:
+                    raise
+                late = interrupt
 
     def _recover(self, own: Failure | None, notices: list[Any]) -> Failure:
         """Leave no message or reduction under way. Returns the lowest rank's failure."""
-        MPI, status = mpi(), mpi().Status()
-        for request in filter(None, self._receives):
+        MPI, status, taken = mpi(), mpi().Status(), self.taken
+        # The last first, or a message might land in a later receive than its own.
+        for request in filter(None, reversed(self.receives())):
             request.Cancel()
             request.Wait(status)
-            self._taken -= status.Is_cancelled()
-        states = self._control.allgather((own, self.traffic.reductions, self._reduced.size))
+            taken -= status.Is_cancelled()
+        states = self._control.allgather((own, self.reductions, self.last_count))
         failures = [failure for failure, _, _ in states if failure]
         for failure in failures:
             if failure.rank != self.rank:
                 self._control.Recv(bytearray(), failure.rank)
         # No reduction ends before all have joined it, so a rank lags by one at most.
-        reductions, size = max(state[1:] for state in states)
-        if self.traffic.reductions < reductions:
-            self._start_sum(np.zeros(size))
-        for _ in range(sum(self._control.alltoall(self._sent)) - self._taken):
+        reductions, count = max(state[1:] for state in states)
+        if self.reductions < reductions:
+            self.join_sum(count)
+        for _ in range(sum(self._control.alltoall(self.sent.tolist())) - taken):
             message = self._data.Mprobe(status=status)
             message.Recv(bytearray(status.Get_count(MPI.BYTE)))
-        MPI.Request.Waitall(self._others + notices)
-        self._sent, self._taken = [0] * self.ranks, 0
-        self._forget()
+        MPI.Request.Waitall(self.calls.requests[: self.pending] + notices)
+        self.reset()
         self._control.Barrier()
         return failures[0]

@@ -103,7 +103,7 @@ class AMS(Composed):
         return circuit(A, formula)
 
     def describe(self) -> list[str]:
-        vertices = self._spaces[0].entries.columns
+        vertices = self._spaces[0].view.shape[1]
         form = "" if self._as_given else ", on the definite form"
         return [f"{len(self._corrections)} spaces on {vertices:,} vertices{form}"]
 

@@ -192,7 +192,7 @@ def _free_constant(blocks: Blocks) -> Array | None:
 
 
 def _checked(given: Any, C: Share) -> Share:
-    name, shape = "The matrix for the Schur complement", C.entries.shape
+    name, shape = "The matrix for the Schur complement", C.view.shape
     matrix = canonical(given, name)
     if matrix.shape != shape:
         raise InputError(f"{name} has shape {matrix.shape}, and the second field {shape}.")

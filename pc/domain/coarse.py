@@ -55,16 +55,17 @@ def smoothed_basis(A: Share, constants: Share, hermitian: bool) -> Share:
     Brezina and Vaněk, Computing 63 (1999). D holds the absolute row sums, which puts the
     spectrum in [0, 1]. Of a matrix that is not Hermitian, the Hermitian part is used.
     """
-    basis, degree = constants, _smoothing_degree(A, constants.entries.indices)
+    basis, degree = constants, _smoothing_degree(A, constants.view.indices)
     most_entries = _MOST_FILL * A.reducer.sum(A.entries.nnz)
     A = A if hermitian else A.hermitian_part()
     sums = A.entries.row_sizes()
     scaled = A.scaled(np.sign(A.diagonal().real) / np.where(sums > 0, sums, 1))
+    count = constants.view.shape[1]
     pattern = A.with_values(1.0 * (scaled.entries.data != 0))
     for root in np.sin(np.pi * np.arange(degree, 0, -1) / (2 * degree + 1)) ** 2:
         # Dense rows and columns would fill the basis. Each factor so far was a smoother too.
         fill = pattern.times(np.diff(basis.entries.indptr).astype(float))
-        if A.reducer.sum(np.minimum(fill, basis.entries.columns).sum()) > most_entries:
+        if A.reducer.sum(np.minimum(fill, count).sum()) > most_entries:
             break
         basis = basis.holding(basis.view - (scaled @ basis).view / root)
     return basis
@@ -133,13 +134,14 @@ class CoarseSpace:
         previous: "CoarseSpace | None" = None,
         may_be_dependent: bool = False,
     ) -> None:
-        self.prolongation, self.restriction = basis.entries, adjoint(basis.entries)
+        alone = A.reducer.ranks == 1
+        self.prolongation = basis.entries if alone else from_scipy(basis.view)
+        self.restriction = adjoint(self.prolongation)
         matrix = _coarse_matrix(A, basis, null_basis, may_be_dependent)
         matrix = from_scipy((matrix + matrix.conj().T) / 2 if hermitian else matrix)
         options = owner.options.nested("coarse_", {"pc": exact_solver(matrix)})
         self.solver: SolverBase = renewed(previous.solver if previous else None, matrix, options)
         owner.children.append(self.solver)
-        alone = A.reducer.ranks == 1
         self._inverse = self.solver if alone else Replicated(self.solver, matrix, A.reducer)
 
     @property

@@ -4,16 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError
 from krylith.core.options import Options
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.mpi.halo import Halo, Layout, Window
+from krylith.mat.mpi.halo import GLOBAL, Halo, Layout, Window
 from krylith.mat.mpi.matrix import require_rows
-from krylith.mat.mpi.rows import RowBlock, in_window, stacked
+from krylith.mat.mpi.rows import RowBlock
 from krylith.pc.base import Inverse
 from krylith.pc.composition.circuit import Signal, circuit
 from krylith.pc.composition.index_sets import IndexSets
@@ -28,8 +27,9 @@ class SpreadRegion(Region):
         matrix = require_rows(A)
         self._layout, self.overlap = matrix.layout, overlap
         rows = matrix.row_block() if overlap else None
-        self._window = Window(self._layout, _reached(rows, overlap) if rows else np.empty(0, INDEX))
-        self.own, self._halo = self._window.own, Halo(self._layout, self._window.ghosts)
+        self._window = _reached(rows, overlap) if rows else Window(self._layout)
+        # Planned now, while all ranks are sure to take part.
+        self.own, self._halo = self._window.own, self._window.halo
         self.entries = self._in_window(rows) if rows else matrix.diagonal_block()
 
     def cut(self, A: Mat) -> CSR:
@@ -37,13 +37,10 @@ class SpreadRegion(Region):
         return self._in_window(matrix.row_block()) if self.overlap else matrix.diagonal_block()
 
     def _in_window(self, rows: RowBlock) -> CSR:
-        ghosts, below = sparse.vstack(self._halo.fetch(rows.view), format="csr"), self.own.start
-        return in_window(stacked([ghosts[:below], rows.view, ghosts[below:]]), self._window)
+        return rows.widened(self._window, self._window)[0]
 
     def part(self, vectors: Array | None) -> Array | None:
-        if vectors is None:
-            return None
-        return self._window.joined(vectors, np.concatenate(self._halo.fetch(vectors)))
+        return None if vectors is None else self._window.values(vectors)
 
     def own_blocks(self, blocks: Any, two_level: bool) -> Any:
         if blocks is None or isinstance(blocks, int):
@@ -79,23 +76,23 @@ class SpreadRegion(Region):
                 entries[name].used = True
 
 
-def _reached(A: RowBlock, layers: int) -> Array:
-    """The rows of other ranks within `layers` edges of this rank's, in ascending order."""
-    ghosts = front = A.window.ghosts
+def _reached(A: RowBlock, layers: int) -> Window:
+    """This rank's rows, and those of others within `layers` edges."""
+    window, front = A.window, A.window.ghosts
     for _ in range(layers - 1):
         if A.reducer.all(not front.size):
             break
-        rows = sparse.vstack(Halo(A.row_layout, front).fetch(A.view), format="csr")
-        front = np.setdiff1d(Window.around(A.row_layout, rows.indices).ghosts, ghosts)
-        ghosts = np.union1d(ghosts, front)
-    return ghosts.astype(INDEX)
+        beyond = A.row_layout.outside(A.ghost_rows(Halo(A.row_layout, front)).indices)
+        front = np.setdiff1d(beyond, window.ghosts)
+        window = Window(A.row_layout, np.union1d(window.ghosts, front))
+    return window
 
 
 def _selection(window: Window, dtype: np.dtype[Any]) -> RowBlock:
     """The matrix that picks each rank's window from a vector."""
-    layout, size = window.layout, window.size
-    arrays = np.arange(size + 1, dtype=INDEX), window.global_indices(), np.ones(size, dtype)
-    return RowBlock(CSR.wrap(*arrays, (size, layout.total)), Layout(layout.team, size), layout)
+    size, counting = window.size, np.arange(window.size + 1, dtype=INDEX)
+    identity = CSR.wrap(counting, counting[:-1], np.ones(size, dtype), (size, size))
+    return RowBlock(identity, Layout(window.layout.team, size), window)
 
 
 def _share(count: int, layout: Layout) -> int:
@@ -112,12 +109,12 @@ def _own_sets(sets: Iterable[Any], layout: Layout) -> list[Array]:
         rows = np.asarray(sorted(given) if isinstance(given, set | frozenset) else given)
         if rows.size and (rows.ndim != 1 or rows.dtype.kind not in "iu"):
             raise InputError(f"Across ranks, block {k} must be a vector of global row numbers.")
-        outside = layout.outside(rows)
+        outside = np.flatnonzero((rows < layout.first) | (rows >= layout.end))
         if 0 < outside.size < rows.size:
             raise InputError(
                 f"Block {k} has row {rows[outside[0]]} beside some of this rank's rows, "
                 f"{layout.first} to {layout.end - 1}. A block must lie within one rank."
             )
         if outside.size < rows.size:
-            own.append(rows - layout.first)
+            own.append(rows.astype(GLOBAL) - layout.first)
     return own

@@ -4,21 +4,18 @@ Tuminaro and Tong, Proc. Supercomputing (2000).
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
-from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.mpi.halo import Layout
 from krylith.mat.mpi.matrix import Coupling
-from krylith.mat.mpi.rows import RowBlock, in_window, out_of_window, some_rows, stacked
+from krylith.mat.mpi.rows import RowBlock, some_rows
 from krylith.pc.base import Inverse
 from krylith.pc.composition.circuit import circuit
 from krylith.pc.composition.replicated import Replicated
@@ -39,14 +36,14 @@ class SpreadGrid(Grid):
 
     def coupling(self) -> Mat:
         """The product with the entries outside `A`."""
-        return Coupling(replace(self.matrix, entries=self.matrix.off_diagonal_block()))
+        return Coupling(self.matrix)
 
     def between(self, P: Any, Q: Any = None, limit: int | None = None) -> Transfers | None:
         Q, mirrored = Q or P, Q is None
         basis, layout = P.diagonal_block(), _on_fewer_ranks(P.column_layout)
         if layout is not P.column_layout:
-            P = replace(P, column_layout=layout)
-            Q = P if mirrored else replace(Q, column_layout=layout)
+            P = P.with_column_layout(layout)
+            Q = P if mirrored else Q.with_column_layout(layout)
         product = self.matrix.projected(Q, P)
         if limit is not None and self.reducer.sum(product.entries.nnz) > limit:
             return None
@@ -72,13 +69,9 @@ class SpreadGrid(Grid):
     def improved(self, P: Any, improve: Callable[[CSR, CSR], CSR], dual: bool = False) -> Share:
         # The rows of the ghosts, less their entries beyond the window, make a square matrix.
         own = self.matrix.transposed() if dual else self.matrix
-        window, below = own.window, own.window.own.start
-        fetched = from_scipy(sparse.vstack(own.halo.fetch(own.view), format="csr"))
-        ghosts = in_window(fetched, window).scipy_view()
-        square = stacked([ghosts[:below], own.compact.scipy_view(), ghosts[below:]])
         wide, columns = own.rows_in_window(P)
-        entries = some_rows(improve(square, wide), window.own)
-        return replace(P, entries=out_of_window(entries, columns))
+        entries = some_rows(improve(own.in_square_window(), wide), own.window.own)
+        return RowBlock(entries, P.row_layout, columns)
 
     def gathered(self) -> Grid:
         """The whole grid, on every rank."""

@@ -31,11 +31,11 @@ def check_products_in_every_format(comm):
 
 def check_a_block_shares_its_messages(comm):
     spread, X = Spread(GENERAL, comm), random_vector((144, 5))
-    traffic, sent = spread.team.traffic, []
+    team, sent = spread.team, []
     for x in (X[:, 0], X):
-        before = traffic.messages
+        before = team.traffic.messages
         part = spread.A @ x[spread.own]
-        sent.append(traffic.messages - before)
+        sent.append(team.traffic.messages - before)
         assert_close(spread.gathered(part), GENERAL @ x)
     assert sent[0] == sent[1]
 

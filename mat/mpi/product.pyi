@@ -1,10 +1,6 @@
 from krylith.core.arrays import Array
-from krylith.core.reducer import Reducer
 from krylith.mat.base import Mat
-from krylith.mat.mpi.halo import Transfer
-
-class ForwardingReducer(Reducer):
-    def __init__(self, rank: int, ranks: int) -> None: ...
+from krylith.mat.mpi.transfer import Transfer
 
 class OverlappedProduct(Mat):
     local: Mat | None

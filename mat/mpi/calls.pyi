@@ -1,0 +1,9 @@
+from typing import Any
+
+class Calls:
+    requests: list[Any]
+    def __init__(self, data: Any, control: Any) -> None: ...
+    def widen(self, slots: int) -> None: ...
+
+class DirectCalls(Calls):
+    def __init__(self, data: Any, control: Any, addresses: dict[str, int]) -> None: ...
