@@ -74,20 +74,20 @@ class MultilevelILU(Forwarding):
         self._numbering = Numbering(ordering)
         chosen = {name for name in ("drop", "cap", "kappa") if getattr(self, name) is not None}
         self._given = chosen | (self.given & {"drop_rule", "schur_drop"})
-        # These variants are about the deferred rows, and with a loose kappa there are hardly any.
-        defers = (self.schur, self.coupling, self.drop_rule) != ("s", "factors", "estimate")
+        # The bound weighs entries by kappa, and under a loose one would drop hardly any.
+        is_bound = self.drop_rule == "bound"
         asked = Settings(
             drop=_FIRST_DROP if self.drop is None else self.drop,
             cap=self.cap or 0,
             schur_drop=self.schur_drop,
-            kappa=self.kappa or (_TIGHT_KAPPA if defers else _LOOSE_KAPPA),
+            kappa=self.kappa or (_TIGHT_KAPPA if is_bound else _LOOSE_KAPPA),
             schur=self.schur,
             drop_rule=self.drop_rule,
             coupling=self.coupling,
         )
         # Only under a method that reports a slow solve is it safe to begin with too little.
         may_be_lean = self._is_watched and asked.drop >= _FIRST_DROP and chosen <= {"drop"}
-        numbering = Numbering(ordering, may_be_lean and not defers)
+        numbering = Numbering(ordering, may_be_lean and not is_bound and self.schur != "t")
         problem = Problem.of(A.to_csr(), numbering, is_lenient=asked.drop >= _COARSE_DROP)
         self._notes: list[str] = []
         self._begin(A.to_csr(), problem, first_attempt(asked, problem, self._given))

@@ -6,11 +6,12 @@ from krylith.core.arrays import Array
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint, transpose
-from krylith.mat.kernels.product import galerkin
 from krylith.mat.scaling import maxima, scaled
 from krylith.mat.structure import entry_rows
-from krylith.pc.multilevel.complement import deferred_rows, interpolation, thinned
+from krylith.pc.multilevel.chunks import Interpolation
+from krylith.pc.multilevel.complement import deferred_rows, thinned
 from krylith.pc.multilevel.elimination import Elimination
+from krylith.pc.multilevel.galerkin import galerkin
 from krylith.pc.multilevel.settings import Form, Settings
 
 #: The share of the drop tolerance that applies here. Errors in a Schur complement cost
@@ -36,24 +37,21 @@ def schur_complement(step: Elimination, form: Form, settings: Settings) -> CSR:
         sizes = (np.maximum(*sizes),) * 2
     if drop:
         whole = thinned(whole, *(min(_TOLERANCE * drop, 1e100) * size for size in sizes))
-    return whole if form is Form.GENERAL else _mirrored(whole, form, settings.schur == "m")
+    return whole if form is Form.GENERAL else _mirrored(whole, form)
 
 
-def _mirrored(part: CSR, form: Form, is_whole: bool) -> CSR:
-    """The symmetric matrix from its upper triangle, or from both with their rounding errors."""
+def _mirrored(part: CSR, form: Form) -> CSR:
+    """The symmetric matrix from its upper triangle."""
     mirror = adjoint(part) if form is Form.HERMITIAN else transpose(part)
     total = part.scipy_view() + mirror.scipy_view()
-    total.data[slice(None) if is_whole else total.indices == entry_rows(total.indptr)] /= 2
+    total.data[total.indices == entry_rows(total.indptr)] /= 2
     return from_scipy(total)
 
 
 def _galerkin(step: Elimination, form: Form, drop: float) -> CSR:
-    """[-L_E / L_B, I] A [-U_B \\ U_F; I]."""
-    P = interpolation(step.upper, len(step.pivots), drop)
-    if form is Form.HERMITIAN:
-        return galerkin(adjoint(P), step.arranged(), P, hermitian=True)
-    left = interpolation(step.lower, len(step.pivots), drop) if form is Form.GENERAL else P
-    return galerkin(transpose(left), step.arranged(), P)
+    P = Interpolation(step.upper, len(step.pivots), drop)
+    Q = Interpolation(step.lower, len(step.pivots), drop) if form is Form.GENERAL else P
+    return galerkin(Q, step.arranged(), P, form is Form.HERMITIAN)
 
 
 def without_null_lines(schur: CSR, row_gain: Array, column_gain: Array) -> CSR:

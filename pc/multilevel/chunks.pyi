@@ -1,0 +1,4 @@
+from krylith.mat.csr import CSR
+
+class Interpolation:
+    def __init__(self, U: CSR, eliminated: int, drop: float) -> None: ...
