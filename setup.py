@@ -7,8 +7,11 @@ sanitizers; KRYLITH_BUILD=serial leaves OpenMP out.
 import copy
 import gc
 import os
+import re
 import runpy
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -75,6 +78,11 @@ PyObject *{0}_portably(void), *{0}_with_avx2(void);
 PyMODINIT_FUNC PyInit_{1}(void) {{ return krylith_simd ? {0}_with_avx2() : {0}_portably(); }}
 """
 COPIES = {"portably": [], "with_avx2": ["-mavx2", "-mfma"]}
+# On Windows GCC does not align the stack for AVX (its bug 54412), so no move may rely on that.
+UNALIGNED_MOVES = ["-Wa,-muse-unaligned-vector-move", "-DKRYLITH_UNALIGNED_MOVES"]
+NEEDS_MINGW = (
+    "Microsoft's compiler cannot build krylith. Install MinGW-w64, and put its gcc on the PATH."
+)
 
 
 def files(pattern: str) -> dict[str, Path]:
@@ -139,6 +147,10 @@ class BuildExtensions(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or JOBS
+        if sys.platform == "win32" and not self.compiler:
+            if not shutil.which(os.environ.get("CC", "gcc").split()[0]):
+                raise PlatformError(NEEDS_MINGW)
+            self.compiler = "mingw32"
 
     def accepts(self, flags: list[str], program: str = "int main(void) { return 0; }") -> bool:
         with tempfile.TemporaryDirectory() as folder:
@@ -153,20 +165,38 @@ class BuildExtensions(build_ext):
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
-            raise PlatformError(
-                "krylith needs GCC or Clang. Install MinGW-w64, and put compiler = mingw32 "
-                "under [build_ext] in a setup.cfg beside setup.py."
-            )
+            raise PlatformError(NEEDS_MINGW)
+        for_windows = self.compiler.compiler_type == "mingw32"
         program = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }"
         threaded = MODE != "serial" and self.accepts(["-fopenmp"], program)
         openmp = ["-fopenmp"] if threaded else []
         optional = [flag for flag in OPTIONAL_FLAGS if self.accepts([flag, "-Werror"])]
+        if for_windows:
+            # The headers of Python 3.11 define this for Microsoft's compiler alone.
+            self.compiler.define_macro("MS_WIN64", "")
+            optional += UNALIGNED_MOVES if self.accepts(UNALIGNED_MOVES) else []
         self.needs_copies = not CHECKED and self.accepts([], NEEDS_COPIES)
         for extension in self.extensions:
             extension.define_macros += [(f"CYTHON_{name}", "0") for name in SHORTCUTS]
             extension.extra_compile_args += [*OPTIMIZATION, *optional, *openmp]
             extension.extra_link_args += [*openmp, *(SANITIZERS if CHECKED else [])]
         super().build_extensions()
+        if for_windows:
+            self.bundle_runtime()
+
+    def bundle_runtime(self) -> None:
+        """Copy the compiler's DLLs that the modules need: Python does not look on the PATH."""
+        compiler = self.compiler.compiler_so[0]
+        binaries = [Path(self.get_ext_fullpath(extension.name)) for extension in self.extensions]
+        core = Path(self.get_ext_fullpath(SHARED_UTILITIES)).parent
+        for binary in binaries:
+            for name in map(bytes.decode, re.findall(rb"lib[\w-]+\.dll", binary.read_bytes())):
+                if core / name not in binaries:
+                    asked = [compiler, f"-print-file-name={name}"]
+                    known = Path(subprocess.check_output(asked, text=True).strip())
+                    beside = Path(shutil.which(compiler) or compiler).with_name(name)
+                    if found := next(filter(Path.is_file, [beside, known]), None):
+                        binaries.append(shutil.copyfile(found, core / name))
 
     def build_extension(self, extension: Extension) -> None:
         if self.needs_copies and b"krylith_vectorized(" in Path(extension.sources[0]).read_bytes():

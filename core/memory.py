@@ -1,6 +1,7 @@
 """Refusal, before any work, of arrays that cannot fit."""
 
 import os
+import sys
 from functools import cache
 
 from krylith.core.cgroup import memory_limit
@@ -9,6 +10,12 @@ from krylith.core.errors import TooLargeError
 
 @cache
 def _installed_bytes() -> float:
+    if sys.platform == "win32":
+        import ctypes
+
+        # A MEMORYSTATUSEX, which begins with its own size and the physical memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else memory_limit()
     if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
         return memory_limit()
     return min(memory_limit(), os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

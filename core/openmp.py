@@ -6,6 +6,7 @@ is read once, from the environment, when the library is loaded.
 """
 
 import os
+import sys
 from importlib import import_module
 
 #: Some tens of microseconds, which bridges the gap between two loops of an iteration.
@@ -13,6 +14,8 @@ SPINS = "2000"
 
 
 def _load() -> None:
+    if sys.platform == "win32":
+        os.add_dll_directory(os.path.dirname(os.path.abspath(__file__)))  # MinGW's DLLs are here.
     chosen = "GOMP_SPINCOUNT" in os.environ or "OMP_WAIT_POLICY" in os.environ
     if not chosen:
         os.environ["GOMP_SPINCOUNT"] = SPINS

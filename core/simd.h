@@ -12,9 +12,9 @@
 enum { KRYLITH_PORTABLE, KRYLITH_AVX2, KRYLITH_AVX512 };
 
 /* A sanitized build has one path, since three take it minutes and check the same source. On
-   Windows, GCC does not align the stack for AVX (its bug 54412). */
+   Windows, GCC's AVX code is sound only with the assembler's option that setup.py tries. */
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__) \
-    && (defined(__clang__) || !defined(_WIN32))
+    && (defined(__clang__) || !defined(_WIN32) || defined(KRYLITH_UNALIGNED_MOVES))
 
 static int krylith_simd;
 

@@ -21,7 +21,8 @@ typedef struct {
     ptrdiff_t lda, down, across, ldc;
 } krylith_product;
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
+/* It is a macro where the portable path is the only one. */
+#ifndef krylith_simd
 #include <immintrin.h>
 
 #define NAME(name) krylith_##name##_avx2

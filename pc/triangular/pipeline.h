@@ -9,10 +9,11 @@
 #define omp_get_thread_num() 0
 #endif
 
-#if defined(_OPENMP) && !defined(_WIN32)
-#include <sched.h>
+#ifdef _WIN32
+__declspec(dllimport) int __stdcall SwitchToThread(void);
+#define sched_yield SwitchToThread
 #else
-#define sched_yield() ((void)0)
+#include <sched.h>
 #endif
 
 enum { KRYLITH_PIPELINE_THREADS = 8, KRYLITH_PATIENCE = 1 << 12 };
@@ -29,7 +30,7 @@ static inline void krylith_announce(krylith_progress *own, int position) {
 
 /* Returns whether the wait was so long that the other thread seems to have no core. */
 static inline int krylith_wait_for(const krylith_progress *other, int position) {
-    long spins = 0;
+    long long spins = 0;
     while (__atomic_load_n(&other->position, __ATOMIC_ACQUIRE) < position) {
         if (++spins > KRYLITH_PATIENCE) sched_yield();
 #if defined(__x86_64__)

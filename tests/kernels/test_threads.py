@@ -84,6 +84,7 @@ def test_affinity_limits_the_count_unless_the_environment_names_one():
     assert printed_by(script, OMP_NUM_THREADS="3") == ["3"]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork on this system")
 def test_the_child_of_a_fork_solves_after_its_parent_used_threads():
     script = """
         import os, signal, numpy, scipy.sparse, krylith
