@@ -18,7 +18,7 @@ GROUPS = {
 NAME = re.compile(r"[a-z][a-z0-9_]*")
 
 # What the base classes set on an instance, and so do not show as attributes of their own.
-_SET_LATER = {"ksp": ("inconsistent", "steps_fixed")}
+_SET_LATER = {"ksp": ("steps_fixed",)}
 # A preconditioner may leave these claims to its user.
 _CLAIMS = {"pc": ("fixed", "symmetric", "indefinite")}
 

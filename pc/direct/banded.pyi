@@ -1,7 +1,7 @@
 from krylith.core.arrays import Array
-from krylith.pc.base import Inverse
+from krylith.pc.composition.blockwise import BlockInverse
 
-class BandSolve(Inverse):
+class BandSolve(BlockInverse):
     def hold(
         self, band: Array, under: int, over: int, order: Array, pivots: Array, weights: Array | None
     ) -> None: ...

@@ -7,11 +7,11 @@ from scipy.linalg.cython_lapack cimport (
 from krylith.core.block cimport Block, Blocks
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, scalar
-from krylith.core.vector cimport Vec, double_data, int_data, scalar_data
-from krylith.pc.base cimport Inverse
+from krylith.core.vector cimport double_data, int_data, scalar_data
+from krylith.pc.composition.blockwise cimport BlockInverse, take_block
 
 
-cdef class BandSolve(Inverse):
+cdef class BandSolve(BlockInverse):
     """The inverse of A, from the factors of the band of diag(weights) A[order][:, order]."""
 
     cdef void* values
@@ -45,22 +45,15 @@ cdef class BandSolve(Inverse):
                 dpbtrf("L", &n, &under, <double*>band, &stride, &info)
         return info
 
-    cdef int _run(self, const void* R, void* Z, int k, bint transposed) except -1 nogil:
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        cdef int k = R.width
+        cdef Block X
         if self.n == 0 or k == 0:
             return 0
-        cdef void* X = self.work.at(0, k).data
+        take_block(self.work, k, &X)
         if self.is_complex:
-            return _solve(self, <const cdouble*>R, <cdouble*>Z, k, <cdouble*>X, transposed)
-        return _solve(self, <const double*>R, <double*>Z, k, <double*>X, transposed)
-
-    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self._run(r.data, z.data, 1, False)
-
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self._run(r.data, z.data, 1, True)
-
-    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
-        return self._run(R.data, Z.data, R.width, transposed)
+            return _solve(self, <cdouble*>R.data, <cdouble*>Z.data, k, <cdouble*>X.data, transposed)
+        return _solve(self, <double*>R.data, <double*>Z.data, k, <double*>X.data, transposed)
 
 
 cdef int _solve(

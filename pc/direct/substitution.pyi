@@ -1,8 +1,8 @@
 from krylith.core.arrays import Array
-from krylith.pc.base import Inverse
+from krylith.pc.composition.blockwise import BlockInverse
 from krylith.pc.direct.panels import Panels
 
-class Substitution(Inverse):
+class Substitution(BlockInverse):
     lower: Panels
     upper: Panels
     hermitian: bool

@@ -10,8 +10,8 @@ from krylith.core.block cimport Block, Blocks, as_block
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, conjugate, scalar
 from krylith.core.tasks cimport run_tasks
-from krylith.core.vector cimport Vec, double_data, int_data, scalar_data
-from krylith.pc.base cimport Inverse
+from krylith.core.vector cimport double_data, int_data, scalar_data
+from krylith.pc.composition.blockwise cimport BlockInverse, take_block
 from krylith.pc.direct.panels cimport Panels, Segment
 from krylith.pc.direct.sweeps cimport backward_segment, forward_segment
 
@@ -109,7 +109,7 @@ cdef Side _side(object order, object scale) except *:
     return side
 
 
-cdef class Substitution(Inverse):
+cdef class Substitution(BlockInverse):
     """The inverse of A, from R A[rows][:, columns] C = L D transpose(U).
 
     Parameters
@@ -131,7 +131,6 @@ cdef class Substitution(Inverse):
     cdef const void* diagonal
     cdef const void* subdiagonal
     cdef Blocks work
-    cdef void* room
 
     widest_block = 24
 
@@ -152,35 +151,25 @@ cdef class Substitution(Inverse):
             self.subdiagonal = scalar_data(couplings, self.is_complex)
         self.nnz = lower.entries + self.size + (0 if upper is lower else upper.entries)
 
-    cdef void* _room_for(self, Py_ssize_t k) except NULL nogil:
-        if k > self.work.width:
-            self.room = self.work.at(0, k).data
-        return self.room
-
-    cdef int _run(self, const void* R, void* Z, Py_ssize_t k, bint transposed) except -1 nogil:
-        cdef void* X = self._room_for(k)
-        if self.is_complex:
-            return _solve(self, <const cdouble*>R, <cdouble*>Z, k, <cdouble*>X, transposed)
-        return _solve(self, <const double*>R, <double*>Z, k, <double*>X, transposed)
-
-    cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self._run(r.data, z.data, 1, False)
-
-    cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self._run(r.data, z.data, 1, True)
-
     cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
-        return self._run(R.data, Z.data, R.width, transposed) if R.width else 0
+        cdef Py_ssize_t k = R.width
+        cdef Block X
+        if k == 0:
+            return 0
+        take_block(self.work, k, &X)
+        if self.is_complex:
+            return _solve(self, <cdouble*>R.data, <cdouble*>Z.data, k, <cdouble*>X.data, transposed)
+        return _solve(self, <double*>R.data, <double*>Z.data, k, <double*>X.data, transposed)
 
     def back_substitute(self, Y):
         """Y = inverse(transpose(upper)) Y, for a C-contiguous block in the factors' order."""
-        cdef Block X = as_block(Y)
+        cdef Block work, X = as_block(Y)
         cdef Py_ssize_t size = Y.nbytes
-        cdef void* work = self._room_for(X.width)
+        take_block(self.work, X.width, &work)
         with nogil:
-            memcpy(work, X.data, size)
-            _backward(self.upper, work, X.width)
-            memcpy(X.data, work, size)
+            memcpy(work.data, X.data, size)
+            _backward(self.upper, work.data, X.width)
+            memcpy(X.data, work.data, size)
 
 
 cdef void _divide(Substitution F, scalar* X, Py_ssize_t k) noexcept nogil:
