@@ -176,6 +176,8 @@ class Options:
         if not isinstance(entry.value, str):
             names = ", ".join(registry.components(group))
             hint = " Name a class with krylith.register." * isinstance(entry.value, type)
+            if group == "pc" and entry.value is not None and not hint:
+                hint = " Or give a LinearOperator, or a function such as a factorization's solve."
             raise OptionError(f"-{entry.name} needs the name of a component: {names}.{hint}")
         return registry.canonical_name(group, entry.value)
 

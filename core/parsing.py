@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from krylith.core.errors import OptionError
+from krylith.core.registry import group_hint
 from krylith.core.standins import Pair, with_standins
 from krylith.core.text import decode
 
@@ -104,8 +105,8 @@ def _pair_up(words: Sequence[Any]) -> Iterator[Pair]:
             waiting = None
         else:
             raise OptionError(
-                f"{word!r} belongs to no option. A name begins with a plain hyphen and takes "
-                "at most one value, as in '-ksp cg -ksp_rtol 1e-6'."
+                f"{word!r} belongs to no option.{group_hint(word)} A name begins with a plain "
+                "hyphen and takes at most one value, as in '-ksp cg -ksp_rtol 1e-6'."
             )
     if waiting:
         yield waiting, None

@@ -17,6 +17,14 @@ if TYPE_CHECKING:
 
 _registered: dict[tuple[str, str], type] = {}
 
+_KINDS = {
+    "ksp": "a method, which -ksp chooses",
+    "pc": "a preconditioner, which -pc chooses",
+    "mat": "a format, which -mat chooses",
+    "ordering": "an ordering, which -pc_ordering chooses",
+    "coarsening": "a coarsening, which -pc_coarsening chooses",
+}
+
 
 @cache
 def _entry_points() -> dict[tuple[str, str], list["EntryPoint"]]:
@@ -64,7 +72,13 @@ def _check_group(group: str) -> None:
 
 
 def components(group: str) -> list[str]:
-    """The names in a group ("ksp", "pc", "mat" or "ordering"), with plugins, importing none.
+    """The sorted names of the components in a group, those of plugins included.
+
+    No component is imported for this.
+
+    Parameters
+    ----------
+    group : {"ksp", "pc", "mat", "ordering", "coarsening"}
 
     Examples
     --------
@@ -102,6 +116,14 @@ def register(group: str, name: str, cls: type) -> None:
     """Make a class available under a name in this process, as an entry point would.
 
     Registering a name again replaces the class; an installed name cannot be taken.
+
+    Parameters
+    ----------
+    group : {"ksp", "pc", "mat", "ordering", "coarsening"}
+    name : str
+        Lower-case letters, digits and underscores, beginning with a letter.
+    cls : type
+        A subclass of the group's base class, such as `krylith.PC`, that takes no arguments.
     """
     _check_group(group)
     if not isinstance(name, str) or not NAME.fullmatch(name):
@@ -124,6 +146,15 @@ def canonical_name(group: str, name: str) -> str:
     return aliases.COMPONENTS.get(group, {}).get(name, name)
 
 
+def group_hint(word: object) -> str:
+    """For a component's name in the wrong place, a sentence that begins with a space; else ""."""
+    if isinstance(word, str) and word not in GROUPS:
+        for group, kind in _KINDS.items():
+            if canonical_name(group, word) in components(group):
+                return f" That is {kind}."
+    return ""
+
+
 def load(group: str, name: str) -> type:
     """The class registered under a canonical name."""
     _check_group(group)
@@ -135,7 +166,7 @@ def load(group: str, name: str) -> type:
         from krylith.core.unsupported import type_advice
 
         known = components(group)
-        hint = type_advice(group, name) or did_you_mean(name, known)
+        hint = type_advice(group, name) or group_hint(name) or did_you_mean(name, known)
         raise OptionError(
             f"There is no {group} named {name!r}.{hint} Installed: {', '.join(known)}."
         )

@@ -14,6 +14,8 @@ from krylith.core.warn import warn
 
 #: Finds "pc" in "sub_pc_levels".
 GROUP_IN_NAME = re.compile(rf"(?:^|(?<=_))({'|'.join(registry.GROUPS)})(?=_|$)")
+#: Arguments of SciPy's solvers whose names do not resemble ours.
+_SCIPY_NAMES = {"tol": "ksp_rtol", "maxiter": "ksp_max_it", "m": "pc", "drop_tol": "pc_drop"}
 
 
 def _names(group: str) -> Iterator[str]:
@@ -59,7 +61,8 @@ def _unknown(entry: Entry, prefix: str) -> str:
     if not match:
         # The group may be the misspelt part, as in -sub_cp, or left out, as in -rtol.
         completed = next((name for name in candidates if name.endswith(f"_{rest}")), None)
-        best = completed or _nearest_under_a_prefix(rest, candidates) or best
+        likeliest = _SCIPY_NAMES.get(rest) or completed
+        best = likeliest or _nearest_under_a_prefix(rest, candidates) or best
     hint = f" Did you mean -{stem}{best}?" if best else ""
     return f"Unknown option -{entry.name}.{hint} -help lists the options."
 

@@ -13,6 +13,7 @@ import krylith
 from krylith.core.threads import HAS_OPENMP, simd_path, thread_count
 
 _EXTRAS = {"plot": "matplotlib", "mpi": "mpi4py", "metis": "pymetis"}
+_EXTRAS |= {"hdf5": "h5py", "torch": "torch", "jax": "jax"}
 
 
 def installation_facts() -> dict[str, Any]:
