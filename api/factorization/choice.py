@@ -6,6 +6,7 @@ from krylith.core.errors import FactorizationError, OptionError
 from krylith.core.options import Options
 from krylith.core.unused import refuse_misspelt
 from krylith.mat.csr import CSR
+from krylith.mat.properties.definiteness import may_take_cholesky
 from krylith.pc.direct.base import DirectSolver
 
 METHODS = ("cholesky", "ldlt", "lu")
@@ -26,11 +27,10 @@ def named_method(options: Options) -> str | None:
 def factored(A: CSR, options: Options, method: str | None) -> DirectSolver:
     """The solver, set up for A. Without a method it tries Cholesky's wherever that could do."""
     if method is None:
-        symmetry = A.near_symmetry
-        if symmetry and symmetry.is_nearly_hermitian and (A.diagonal().real > 0).all():
+        if may_take_cholesky(A):
             with suppress(FactorizationError):
                 return factored(A, options, "cholesky")
-        method = "ldlt" if symmetry else "lu"
+        method = "ldlt" if A.near_symmetry else "lu"
     solver: DirectSolver = options.instantiate("pc", method)
     if options.entries:
         refuse_misspelt(options)

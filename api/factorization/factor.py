@@ -8,7 +8,13 @@ from scipy import sparse
 from scipy.linalg import LinAlgWarning
 
 from krylith.core.arrays import Array, as_columns, require_finite
-from krylith.core.errors import FactorizationError, InputError, KrylithWarning, UnsupportedError
+from krylith.core.errors import (
+    FactorizationError,
+    InputError,
+    InputTypeError,
+    KrylithWarning,
+    UnsupportedError,
+)
 from krylith.core.options import Options
 from krylith.core.parsing import OptionsLike
 from krylith.core.warn import warn
@@ -65,7 +71,9 @@ class Factor:
     method : str
         "cholesky", "ldlt" or "lu".
     shape : tuple of int
+        The shape of A.
     dtype : numpy.dtype
+        The type of the factors: float64 or complex128.
     """
 
     def __init__(self, A: Any, options: OptionsLike = None) -> None:
@@ -73,8 +81,11 @@ class Factor:
         self._options = Options.read(options, environment=False)
         self._threads = Options.read(None).general("threads") or self._options.general("threads")
         self._named, self._exclusive = named_method(self._options), Exclusive()
+        self._nullspace = None
+        if self._options.mentions("mat_nullspace"):
+            self._nullspace = self._options.instantiate("mat", "csr").nullspace
         with Working(self._threads):
-            self._entries = _own_entries(A)
+            self._entries = self._with_null_space(_own_entries(A))
             self._layout = Layout(A, self._entries)
             self._solver = factored(self._entries, self._options, self._named)
         finish_setup(self._options, self._solver)
@@ -82,6 +93,11 @@ class Factor:
         self._is_current = True
         self._whole: dict[bool, Factors] = {}
         self._triangles: tuple[Any, Any, Any] | None = None
+
+    def _with_null_space(self, entries: CSR) -> CSR:
+        if self._nullspace is not None:
+            entries.nullspace = self._nullspace
+        return entries
 
     def update(self, A: Any) -> None:
         """Factor another matrix of the same size. The same pattern keeps its analysis.
@@ -105,7 +121,7 @@ class Factor:
             if entries.is_complex != self._solver.is_complex:
                 entries = with_values(entries, entries.data.astype(complex))
             self._is_current, self._whole, self._triangles = False, {}, None
-            self._layout, self._entries = layout, entries
+            self._layout, self._entries = layout, self._with_null_space(entries)
             try:
                 self._solver.bind(entries)
             except FactorizationError:
@@ -141,6 +157,11 @@ class Factor:
         """Ask factors of all of A. Those with which an LU solves may be of its blocks alone."""
         with self._exclusive.turn(), Working(self._threads):
             solver = self._current()
+            if self._entries.null_basis() is not None:
+                raise UnsupportedError(
+                    "With -mat_nullspace the factors are not those of A, and serve only to solve. "
+                    "For a Hermitian matrix, use -pc_null_pivot 1e-10 instead."
+                )
             if self.method == "lu" and for_inverse not in self._whole:
                 self._whole[for_inverse] = solver.whole_factors(self._entries, for_inverse)
             return question(self._whole.get(for_inverse, solver.factors), *arguments)
@@ -160,25 +181,27 @@ class Factor:
 
     @property
     def L(self) -> sparse.sparray:
-        """Lower triangular, with a unit diagonal."""
+        """The lower triangular factor, with a unit diagonal, as a SciPy sparse array."""
         return self._triangle(0)
 
     @property
     def D(self) -> sparse.sparray:
-        """Diagonal, but for the 2 x 2 pivots of ldlt."""
+        """The pivots, as a sparse array that is diagonal but for the 2 x 2 pivots of ldlt."""
         return self._triangle(1)
 
     @property
     def U(self) -> sparse.sparray:
-        """Upper triangular, with a unit diagonal."""
+        """The upper triangular factor, with a unit diagonal, as a SciPy sparse array."""
         return self._triangle(2)
 
     @property
     def row_order(self) -> Array:
+        """The rows of A in the order of their elimination."""
         return np.array(self._ask(getattr, "rows"))
 
     @property
     def column_order(self) -> Array:
+        """The columns of A in the order of their elimination."""
         return np.array(self._ask(getattr, "columns"))
 
     @property
@@ -205,7 +228,10 @@ class Factor:
         return None if self.method == "lu" else self._current().inertia
 
     def sample(self, z: ArrayLike) -> Array:
-        """From white noise z, a vector or columns, noise whose covariance is the inverse of A."""
+        """Turn white noise z, a vector or columns, into noise whose covariance is inverse(A).
+
+        A must be Hermitian and positive definite.
+        """
         if self.inertia != (self.shape[0], 0, 0):
             raise UnsupportedError(
                 "Samples need a Hermitian positive definite matrix, factored by cholesky or ldlt."
@@ -228,12 +254,35 @@ class Factor:
         """The method with its options, and what its set-up found."""
         return self._solver.view()
 
+    def __reduce__(self) -> Any:
+        raise InputTypeError(
+            "A Factor cannot be pickled or copied. Send the matrix and factor it again, or send a "
+            "Solver."
+        )
+
     def __repr__(self) -> str:
         return f"<krylith.Factor: {self.method} of order {self.shape[0]:,}>"
 
 
 def factor(A: Any, options: OptionsLike = None) -> Factor:
-    """Factor a square matrix by cholesky, ldlt or lu: the first that it allows, or that of -pc.
+    """Factor a square matrix, for direct solves with the least overhead.
+
+    Parameters
+    ----------
+    A : SciPy sparse matrix, array or krylith.Mat
+        Its values are copied.
+    options : str, list or dict, optional
+        ``-pc`` names cholesky, ldlt or lu; by default it is the first of these that A allows.
+        ``-threads``, ``-mat_nullspace`` and the options of that solver apply.
+
+    Returns
+    -------
+    Factor
+
+    Raises
+    ------
+    FactorizationError
+        If A is singular, or does not suit the named method.
 
     Examples
     --------

@@ -46,14 +46,8 @@ class Solver:
 
     Parameters
     ----------
-    A : SciPy sparse matrix, array, LinearOperator or krylith.Mat
-    options : str, list or dict, optional
-        Such as ``"-ksp cg -pc jacobi"``. KRYLITH_OPTIONS overrides them. Without
-        ``-pc``, the solver chooses, and turns to surer choices if one fails.
-    P : SciPy sparse matrix, array or krylith.Mat, optional
-        The matrix from which the preconditioner is built; by default A.
-    prefix : str, optional
-        With "pressure_", the solver reads ``-pressure_ksp`` and so on.
+    A, options, P, prefix
+        As for `solve`.
 
     Examples
     --------
@@ -108,15 +102,17 @@ class Solver:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of A; across ranks, that of this rank's share."""
         return self._method.A.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The type in which A is held: float64 or complex128."""
         return self._method.A.dtype
 
     @property
     def preconditioner(self) -> Any:
-        """The set-up preconditioner component, for what it offers, such as its `nnz`."""
+        """The `PC` now in use, with attributes such as `nnz` or a direct solver's `logdet`."""
         return self._method.preconditioner
 
     @property
@@ -125,10 +121,16 @@ class Solver:
         return fill_of(self.preconditioner, self._method.A)
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None, *, trans: str = "N") -> Result:
-        """Solve A x = b for b of shape (n,) or (n, k), from x0 or from zero.
+        """Solve A x = b, and return a `Result`.
 
-        With `trans` "T" or "H", solve with the transpose or the conjugate transpose of A,
-        on the same set-up.
+        Parameters
+        ----------
+        b : array of shape (n,) or (n, k)
+            The right-hand side, or one in each column.
+        x0 : array of the shape of b, optional
+            The first iterate; zero by default.
+        trans : {"N", "T", "H"}
+            Solve with A, its transpose or its conjugate transpose. All use the same set-up.
         """
         started = perf_counter()
         with self._exclusive.turn(), together(self._method.A), Working(self._threads):
@@ -245,8 +247,9 @@ class Solver:
 
 
 def _complain(method: KSP, result: Result) -> None:
+    count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
     text = (
-        f"{method.title} did not converge: {result.reason} after {result.iterations} iterations, "
+        f"{method.title} did not converge: {result.reason} after {count}, "
         f"at a residual norm of {result.residual_norm:.3g}. {result.message}"
     )
     if method.error_if_not_converged:
@@ -275,15 +278,24 @@ def solve(
     Parameters
     ----------
     A : SciPy sparse matrix, array, LinearOperator, function or krylith.Mat
+        A square matrix, real or complex. A function returns the product A x.
     b : array of shape (n,) or (n, k)
+        The right-hand side, or one in each column.
     options : str, list or dict, optional
-        Such as ``"-ksp fgmres -pc multilevel_ilu -pc_drop 1e-3"``.
+        Such as ``"-ksp cg -pc amg -ksp_rtol 1e-10"``. The environment variable KRYLITH_OPTIONS
+        overrides them. Without ``-pc``, krylith chooses the solver.
     x0 : array, optional
         The first iterate; zero by default.
     P : SciPy sparse matrix, array or krylith.Mat, optional
         The matrix from which the preconditioner is built; by default A.
     prefix : str, optional
         With "pressure_", the solver reads ``-pressure_ksp`` and so on.
+
+    Returns
+    -------
+    Result
+        The solution is its `x`. A solve that fails returns one too, with `converged` false,
+        and issues a `ConvergenceWarning`.
 
     Examples
     --------

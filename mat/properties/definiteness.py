@@ -3,6 +3,7 @@
 import numpy as np
 
 from krylith.mat.base import Mat
+from krylith.mat.csr import CSR
 
 
 def may_be_positive_definite(A: Mat, sign: int = 1) -> bool:
@@ -23,3 +24,11 @@ def may_be_positive_definite(A: Mat, sign: int = 1) -> bool:
     sums = [not alone and doubtful.any(), sign * (A @ share).real.sum(), diagonal @ share]
     not_positive, entries, trace = sums if alone else A.space.reducer.sum(sums)
     return bool(not not_positive and entries >= -1e-12 * trace)
+
+
+def may_take_cholesky(A: CSR) -> bool:
+    """Whether Cholesky's factorization is worth a try. It takes a noisy symmetry too."""
+    if A.is_hermitian:
+        return may_be_positive_definite(A)
+    symmetry = A.near_symmetry
+    return bool(symmetry and symmetry.is_nearly_hermitian and (A.diagonal().real > 0).all())

@@ -96,13 +96,6 @@ def from_widths(A: CSR, factors: int) -> tuple[Forecast, Work]:
     return forecast, Work(scattered=ordering)
 
 
-def may_take_cholesky(A: CSR) -> bool:
-    if A.is_hermitian:
-        return may_be_positive_definite(A)
-    symmetry = A.near_symmetry
-    return bool(symmetry and symmetry.is_nearly_hermitian and (A.diagonal().real > 0).all())
-
-
 def iterative(A: CSR, options: Options, positive: bool) -> Iterator[Candidate]:
     """Those that can be set up, as far as the diagonal and the method tell."""
     traits = Traits(A)

@@ -7,6 +7,7 @@ from krylith.core import registry
 from krylith.core.option import declared_options
 from krylith.core.options import Options, spellings
 from krylith.mat.base import Mat
+from krylith.mat.properties.definiteness import may_take_cholesky
 from krylith.pc.auto import families
 from krylith.pc.auto.candidate import Candidate, product_cost
 from krylith.pc.auto.families import LOWER_BOUND
@@ -44,7 +45,7 @@ class Ranking:
             self._pool += families.across_processes(A, options)
         elif A.has_entries and A.rows:
             entries = A.to_csr()
-            definite = self._definite = families.may_take_cholesky(entries)
+            definite = self._definite = may_take_cholesky(entries)
             if demands.positive and not definite and entries.is_hermitian:
                 self._pool += families.positive_for_indefinite(entries)
             elif definite or not demands.symmetric:

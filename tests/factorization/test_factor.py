@@ -1,5 +1,7 @@
 """`krylith.factor` against dense NumPy."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -173,3 +175,27 @@ def test_order_zero():
     F = factor(sparse.csr_array((0, 0)))
     F.update([])
     assert F.solve([]).shape == F.inverse_diagonal().shape == (0,) and F.L.shape == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("make", "method"), [(gallery.poisson2d, "cholesky"), (gallery.convection2d, "lu")]
+)
+def test_a_declared_null_space_lets_a_singular_matrix_be_solved(make, method):
+    A = make(7)
+    A = sparse.csr_array(A - sparse.diags_array(A.sum(axis=1)))
+    exact = random_vector(49)
+    F = factor(A, "-mat_nullspace constant")
+    assert (F.method, F.logdet) == (method, -np.inf)
+    assert np.ptp(F.solve(A @ exact) - exact) < 1e-10
+    F.update(2 * A.data)
+    assert np.ptp(F.solve(A @ exact) - exact / 2) < 1e-10
+    for ask in (lambda: F.L, F.inverse_diagonal):
+        with pytest.raises(krylith.UnsupportedError, match="serve only to solve"):
+            ask()
+    with pytest.raises(krylith.InputError, match="not in the null space"):
+        F.update(make(7))
+
+
+def test_pickling_is_refused_with_a_cure():
+    with pytest.raises(krylith.InputError, match="factor it again"):
+        pickle.dumps(factor(example("definite")))
