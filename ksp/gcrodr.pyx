@@ -23,7 +23,8 @@ cdef class GCRODR(KSP):
     is orthogonal to C = A U.
 
     Parks, de Sturler, Mackey, Johnson and Maiti, SIAM J. Sci. Comput. 28 (2006). The flexible
-    form is that of Carvalho, Gratton, Lago and Vasseur, SIAM J. Matrix Anal. Appl. 32 (2011).
+    form is that of Carvalho and others, A flexible generalized conjugate residual method with
+    inner orthogonalization and deflated restarting.
     """
 
     restart = Option(30, "The size of a cycle's space, those of -ksp_recycle included.", minimum=1)

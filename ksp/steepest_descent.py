@@ -7,7 +7,7 @@ class SteepestDescent(FCG):
     """Steepest descent with an exact line search, for a Hermitian definite matrix.
 
     It is flexible CG that remembers no direction. Saad, Iterative Methods for Sparse
-    Linear Systems, 2nd edition (2003), section 5.3.1.
+    Linear Systems, 2nd edition (2003).
     """
 
     directions = 0

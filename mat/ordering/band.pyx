@@ -5,7 +5,7 @@ the entrances of all its neighbours. The pipes that a maximum flow across the ba
 that it cannot get around, are the separator.
 
 C. Ashcraft and J. W. H. Liu, Applications of the Dulmage-Mendelsohn decomposition and network
-flow to graph bisection improvement, SIAM J. Matrix Anal. Appl. 19 (1998).
+flow to graph bisection improvement, SIAM J. Matrix Anal. Appl. (1998).
 """
 
 from krylith.core.signals cimport poll_signals

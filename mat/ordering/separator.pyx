@@ -1,7 +1,7 @@
 """Vertex separators of a region: found by a breadth-first sweep, improved by local moves.
 
 B. Hendrickson and E. Rothberg, Improving the run time and quality of nested dissection
-ordering, SIAM J. Sci. Comput. 20 (1998).
+ordering, doi:10.1137/S1064827596300656.
 """
 
 from krylith.core.signals cimport poll_signals
