@@ -55,7 +55,7 @@ __all__ = sorted(_HOMES)
 
 def __getattr__(name: str) -> Any:
     # Not in __all__, where `import *` would hide SciPy itself and need pytest.
-    if name in ("adapters", "jax", "plugins", "scipy", "testing", "torch"):
+    if name in ("adapters", "comparison", "jax", "plugins", "scipy", "testing", "torch"):
         return __import__(f"krylith.{name}", fromlist=["__name__"])
     if name not in _HOMES:
         raise AttributeError(f"module 'krylith' has no attribute {name!r}")

@@ -64,7 +64,7 @@ def with_values(A: Any, values: ArrayLike) -> CSR:
 
 
 def product(A: Any, B: Any, C: Any = None) -> CSR:
-    """A B, or A B C without forming A B. It runs on the solver's threads."""
+    """The sparse product A B, or A B C without forming A B. It runs on the solver's threads."""
     factors = [canonical(each) for each in ((A, B) if C is None else (A, B, C))]
     dtype = np.result_type(*(each.dtype for each in factors))
     A, B, *last = (with_values(each, each.data.astype(dtype, copy=False)) for each in factors)
@@ -72,7 +72,7 @@ def product(A: Any, B: Any, C: Any = None) -> CSR:
 
 
 def select(A: Any, rows: ArrayLike | None = None, columns: ArrayLike | None = None) -> CSR:
-    """A[rows][:, columns], where None stands for all. No column may come twice."""
+    """The submatrix ``A[rows][:, columns]``, where None stands for all. No column may repeat."""
     chosen = [None if each is None else np.asarray(each) for each in (rows, columns)]
     if any(each is not None and each.ndim != 1 for each in chosen):
         raise InputError("The rows and the columns to select must be vectors of integers.")

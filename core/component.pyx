@@ -5,14 +5,18 @@ from krylith.core.errors import InputTypeError
 
 
 cdef class Component:
-    """Something chosen by name and configured by the options that its class declares.
+    """The common base: something chosen by name, and configured by the options it declares.
 
-    The registry builds it with no arguments, and sets one attribute for each option.
+    krylith builds it with no arguments, and sets one attribute for each `Option`. The first line
+    of a subclass's docstring is its help.
     """
 
     group = ""
+    #: The name under which it was chosen.
     name = ""
+    #: The options under its prefix. Their attribute `demands` is the enclosing method's `Demands`.
     options = None
+    #: The names of those of its options that the user gave.
     given = frozenset()
 
     def __cinit__(self):
@@ -24,6 +28,7 @@ cdef class Component:
 
     @property
     def prefix(self):
+        """What stands before the names of its options, such as "sub_"; empty at the top."""
         return self.options.prefix if self.options else ""
 
     @property
@@ -32,7 +37,7 @@ cdef class Component:
         return f"-{self.prefix}{self.group} {self.name or type(self).__name__}"
 
     def describe(self):
-        """Lines for `view`: what the set-up found or built."""
+        """Optional: return a list of lines for `view`, about what the set-up found or built."""
         return []
 
     def view(self):

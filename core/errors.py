@@ -44,8 +44,9 @@ class TooLargeError(InputError, MemoryError):
 
 
 class ConvergenceError(KrylithError, RuntimeError):
-    """A solve failed under -ksp_error_if_not_converged. `result` holds what it reached."""
+    """A solve failed under ``-ksp_error_if_not_converged``, or `condition` did not settle."""
 
+    #: The `Result` that the solve reached; None for an inner solver, and from `condition`.
     result: object = None
 
 

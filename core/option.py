@@ -32,18 +32,20 @@ class Option:
 
     Parameters
     ----------
-    default
+    default : object
         The value when the option is not given.
-    help
+    help : str
         One line for ``-help`` and the reference.
-    kind
+    kind : type, optional
         bool, int, float, str, tuple (of integers) or object (anything that a dict
         carries). It is the type of `default` unless given, and object for None.
-    minimum, maximum, above, below
-        Inclusive and exclusive bounds on a number.
-    choices
+    minimum, maximum : float, optional
+        Inclusive bounds on a number.
+    above, below : float, optional
+        Exclusive bounds on a number.
+    choices : sequence of str, optional
         The words that a str option takes.
-    objects
+    objects : bool
         Whether a dict may carry an array or a callable in place of a value of `kind`.
 
     Examples

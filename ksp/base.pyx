@@ -31,10 +31,22 @@ cdef int _cycle_iterate(PyObject* method, Vec x, Vec out) except -1 nogil:
 
 
 cdef class KSP(SolverBase):
-    """An iterative method.
+    """The base class of iterative methods.
 
-    It implements `iterate`; in Cython, `c_iterate`. The base scales the residual,
-    checks the true one, restarts, counts, and runs the monitors.
+    A subclass implements `iterate`; in Cython, `c_iterate`. The base scales the residual, checks
+    the true one, restarts, counts, and runs the monitors. It also gives every method ``P=``,
+    ``trans=`` and several right-hand sides.
+
+    Attributes
+    ----------
+    A : Mat
+        The matrix of the system.
+    pc : PC
+        The preconditioner, for ``pc.apply(r, z)``. It projects out a declared null space.
+    size : int
+        The length of the vectors, on this process.
+    is_complex : bool
+        Whether they are complex.
 
     Examples
     --------
@@ -156,11 +168,14 @@ cdef class KSP(SolverBase):
         raise UnsupportedError(f"{self.title} must define iterate(self, r, x).")
 
     def lengthen(self, steps_left):
-        """Restart less often from now on, if that pays for so many steps; returns whether."""
+        """Optional: make the cycles longer from now on, and return whether it did.
+
+        It is called between the cycles of a slow solve, with the iterations still expected.
+        """
         return False
 
     def done(self, double residual_norm):
-        """Count a step, and say whether to return."""
+        """Count a step that left this residual norm, and say whether `iterate` must return."""
         return bool(self.test.done(residual_norm))
 
     def stop(self, reason):

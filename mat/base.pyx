@@ -14,10 +14,20 @@ from krylith.core.option import Option
 
 
 cdef class Mat(Component):
-    """A matrix in some storage format.
+    """A matrix in some storage format, and the base class of formats.
 
-    A format implements `setup` and `multiply`; in Cython, `c_multiply` in place of
-    the latter. The base keeps the entries, so that any preconditioner works with it.
+    It multiplies a vector or columns by ``A @ x``. A format implements `setup` and `multiply`; in
+    Cython, `c_multiply` in place of the latter. The base keeps the entries, so that any
+    preconditioner works with it.
+
+    Attributes
+    ----------
+    rows : int
+        The number of rows on this process.
+    columns : int
+        The length of the vectors that it multiplies, on this process.
+    is_complex : bool
+        Whether its values are complex.
 
     Examples
     --------
@@ -63,10 +73,12 @@ cdef class Mat(Component):
 
     @property
     def shape(self):
+        """The pair of `rows` and `columns`."""
         return self.rows, self.columns
 
     @property
     def dtype(self):
+        """The type of its values: float64 or complex128."""
         return np.dtype(np.complex128 if self.is_complex else np.float64)
 
     @property
@@ -138,7 +150,10 @@ cdef class Mat(Component):
             y[:] = out
 
     def multiply_transpose(self, x, y):
-        """Write the transpose of A, not conjugated, times x into y."""
+        """Optional: write the transpose of A, not conjugated, times x into y.
+
+        By default it uses the entries that the base keeps.
+        """
         x, out = checked_pair(x, y, self.rows, self.columns, self.dtype)
         cdef Vec source = as_vec(x), target = as_vec(out)
         with nogil:
@@ -166,7 +181,7 @@ cdef class Mat(Component):
 
     @property
     def H(self):
-        """The conjugate transpose, likewise."""
+        """The conjugate transpose, as a SciPy LinearOperator."""
         return self._as_operator().H
 
     def _as_operator(self):

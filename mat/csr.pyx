@@ -45,7 +45,17 @@ cdef inline bint _equal(const Index* a, const Index* b, Py_ssize_t count) noexce
 
 
 cdef class CSR(Mat):
-    """Compressed sparse rows."""
+    """Compressed sparse rows.
+
+    Attributes
+    ----------
+    indptr : ndarray
+        Where each row begins in `indices` and `data`. All three arrays are read-only.
+    indices : ndarray
+        The column of each entry, ascending within a row.
+    data : ndarray
+        The value of each entry.
+    """
 
     name = "csr"
     #: How far rounding may have left it from symmetric, in the precision it was given in.

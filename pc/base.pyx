@@ -19,7 +19,8 @@ cdef class Inverse(Component):
     symmetric = False
     #: Whether it is one and the same linear map on every call.
     fixed = True
-    #: Whether it works on a matrix that is spread over several processes.
+    #: Set on the class: whether it works on a rank's part of a distributed matrix, through A @ x,
+    #: A.diagonal() and its `space`. Otherwise Schwarz's method runs around it.
     distributed = False
     #: The scalars that it stores.
     nnz = 0
@@ -37,10 +38,10 @@ cdef class Inverse(Component):
     _postponed = None
 
     def setup(self, A):
-        """Build the approximation from a square `krylith.Mat`."""
+        """Prepare to solve with A, a square `Mat`. It is called once, and `update` after that."""
 
     def update(self, A):
-        """Take new values, and perhaps a new pattern. By default, set up again."""
+        """Optional: take new values, and perhaps a new pattern. By default it sets up again."""
         self.children.clear()
         self.setup(A)
 
@@ -50,7 +51,10 @@ cdef class Inverse(Component):
         return bool(self.options and self.options.demands.symmetric) if known is None else known
 
     def forecast(self, A):
-        """The `Forecast` of the work for A, before any set-up; None if there is none to give."""
+        """Optional: return the `Forecast` of the work for A, before any set-up, or else None.
+
+        A preconditioner that gives one takes part in the automatic choice.
+        """
         return None
 
     def bind(self, A, system_matrix=None):
@@ -87,9 +91,10 @@ cdef class Inverse(Component):
             failure = None
 
     def strengthen(self, steps_left):
-        """Rebuild, if that beats so many more iterations; returns whether it did.
+        """Optional: become stronger in the middle of a slow solve, and return whether it did.
 
-        An outermost method calls this between its restarts. `steps_left` may be infinite.
+        An outermost method calls this between its restarts, with the iterations that it still
+        expects, which may be infinite. Rebuild only if that costs less than they would.
         """
         return False
 
@@ -119,7 +124,8 @@ cdef class Inverse(Component):
         prefix : str
             Such as "sub_".
         A : SciPy sparse matrix, LinearOperator or krylith.Mat
-        P : the same, optional
+            The matrix to solve with.
+        P : SciPy sparse matrix or krylith.Mat, optional
             The matrix from which its preconditioner is built; by default A.
         **defaults
             Options that the user's own override, such as ``pc="ilu"``. The method
@@ -127,7 +133,8 @@ cdef class Inverse(Component):
 
         Returns
         -------
-        A solver with ``apply(r, z)``, and ``rebind(A, P)`` for new values.
+        solver
+            It has ``apply(r, z)``, and ``rebind(A, P)`` for new values.
         """
         from krylith.pc.build import build_inner
 
@@ -137,10 +144,11 @@ cdef class Inverse(Component):
 
     @property
     def dtype(self):
+        """The scalar type of the matrix and of all vectors: float64 or complex128."""
         return np.dtype(np.complex128 if self.is_complex else np.float64)
 
     def apply(self, r, z):
-        """Write the approximate solution of A z = r into z."""
+        """Write the approximate solution of A z = r into z. Leave r alone, and keep neither."""
         r, out = self._checked(r, z)
         cdef Vec source = as_vec(r), target = as_vec(out)
         with nogil:
@@ -149,7 +157,10 @@ cdef class Inverse(Component):
             z[:] = out
 
     def apply_transpose(self, r, z):
-        """The same for the transpose of A, not conjugated."""
+        """Optional: `apply` for the transpose of A, not conjugated.
+
+        It serves ``trans=`` and ``M.T``. A `symmetric` preconditioner needs none.
+        """
         r, out = self._checked(r, z)
         cdef Vec source = as_vec(r), target = as_vec(out)
         with nogil:
@@ -158,13 +169,13 @@ cdef class Inverse(Component):
             z[:] = out
 
     def apply_block(self, R):
-        """The result for each column of R, as a new Fortran-ordered array."""
+        """Optional: return the result for each column of R, as a new array. By default it loops."""
         if type(self).apply_block is not Inverse.apply_block:     # An override falls back on us.
             return apply_to_columns(self.apply, R, self.size, self.size, self.dtype)
         return self._in_strips(R, False)
 
     def apply_block_transpose(self, R):
-        """The same for the transpose of A, not conjugated."""
+        """`apply_transpose` for each column of R, as a new Fortran-ordered array."""
         return self._in_strips(R, True)
 
     def _in_strips(self, R, transposed):
@@ -246,10 +257,21 @@ cdef class Inverse(Component):
 
 
 cdef class PC(Inverse):
-    """A preconditioner.
+    """The base class of preconditioners.
 
-    It implements `setup` and `apply`; in Cython, `c_apply` in place of the latter.
-    It sets `symmetric` and `fixed` where their defaults do not hold.
+    A subclass implements `setup` and `apply`; in Cython, `c_apply` in place of the latter. It
+    sets traits such as `symmetric` and `fixed`, on the class or in `setup`, where their defaults
+    do not hold.
+
+    Attributes
+    ----------
+    size : int
+        The length of its vectors, on this process.
+    is_complex : bool
+        Whether they are complex.
+    space : Space
+        The vectors' space. ``space.reducer.sum(values)`` adds up a number or an array over the
+        ranks.
 
     Examples
     --------

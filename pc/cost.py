@@ -28,11 +28,13 @@ class Forecast(NamedTuple):
 
     #: What is left of the set-up once the forecast is made.
     setup: Work
+    #: The work of applying it once.
     application: Work
     #: The scalars that it will store.
     stored: float
     #: Whether one application solves the system.
     exact: bool = False
-    #: The applications that a solve takes if it suits the matrix, and the chance that it does.
+    #: The applications that a solve takes if it suits the matrix.
     applications: float = 1
+    #: The chance that it suits the matrix, from 0 to 1.
     chance: float = 1

@@ -11,13 +11,19 @@ FACTS = ("logdet", "det_sign", "inertia", "null_rows")
 
 
 cdef class Forwarding(PC):
-    """A preconditioner whose `setup` builds another inverse, and stores it as `action`."""
+    """The base of a wrapper: its `setup` builds an inner solver, and calls `stand_for`.
+
+    Attributes
+    ----------
+    action : inner solver or PC
+        What all applications are passed to, the transposed and block forms included.
+    """
 
     cdef public Inverse action
     _whole = None
 
     def stand_for(self, Inverse inverse not None):
-        """Take as `action` an inverse of our own matrix, with its traits and its facts."""
+        """Take as `action` a solver for our own matrix, with its traits, `logdet` and `inertia`."""
         self.action, self.nnz, self.widest_block = inverse, inverse.nnz, inverse.widest_block
         self.symmetric, self.fixed = inverse.symmetric, inverse.fixed
         self._whole = inverse.preconditioner if isinstance(inverse, SolverBase) else inverse

@@ -29,7 +29,7 @@ cdef class SolverBase(Inverse):
     distributed = True
     #: Whether the theory needs a Hermitian matrix and preconditioner.
     needs_symmetry = False
-    #: Whether it then takes an indefinite matrix, with a positive definite preconditioner.
+    #: Whether that Hermitian matrix may be indefinite, if the preconditioner is positive definite.
     takes_indefinite = False
     #: Whether the preconditioner may change from one application to the next.
     flexible = False

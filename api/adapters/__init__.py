@@ -28,6 +28,8 @@ def skfem(options: OptionsLike = None) -> KeptSolver:
 def fipy(options: OptionsLike = None) -> Any:
     """What FiPy 4 takes as `solver` in `solve` and `sweep`.
 
+    Like the result of `skfem`, it keeps its set-up, and has `solver` and `result`.
+
     Parameters
     ----------
     options : str, list or dict, optional

@@ -13,13 +13,16 @@ from krylith.solving.solver import Solver
 
 
 class KeptSolver:
-    """Sets up for a new size, updates for new values, and else only solves.
+    """A function of A, b and perhaps x0 that returns x, and keeps its solver between calls.
+
+    It sets up anew for a matrix of another size, updates for new values, and else only solves.
 
     Attributes
     ----------
     solver : Solver
+        The solver of the last call; None before the first.
     result : Result
-        Those of the last call; None before the first.
+        The result of the last call; None before the first.
     """
 
     def __init__(self, options: OptionsLike = None) -> None:

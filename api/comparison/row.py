@@ -18,25 +18,37 @@ class Row:
 
     Attributes
     ----------
-    matrix, options : str
-        The second is the solver's label, if it has one.
+    matrix : str
+        The name of the matrix.
+    options : str
+        The solver's options, or its label if it has one.
     status : {"converged", "diverged", "error", "crashed", "timeout"}
         "diverged" is any solve that ended without converging; `reason` says why.
     converged : bool
+        Whether the status is "converged".
     reason : str
         As in a Result; for an error, its type; for a crash, the signal.
     iterations : int
-    residual_norm, relative_residual : float
-        The true ``|b - A x|``, and that over ``|b|``.
-    setup_seconds, solve_seconds : float
+        The iterations of the outermost method.
+    residual_norm : float
+        The true ``|b - A x|``.
+    relative_residual : float
+        That norm over ``|b|``.
+    setup_seconds : float
+        The wall time of the set-up, without reading the file.
+    solve_seconds : float
+        The wall time of the solve.
     fill : float
         The scalars that the preconditioner stores, over those of the matrix; 0 for an operator.
     peak_memory_bytes : int
-        The most that the run took beyond the matrix and b.
+        The most resident memory that the run took beyond the matrix and b.
     message : str
         The error or advice, and any warnings.
-    residuals, times : ndarray
-        The norm at each iteration, and the seconds from the start of the set-up until then.
+    residuals : ndarray
+        The residual norm at each iteration. CSV, JSON and records leave it out, like `times`.
+    times : ndarray
+        The seconds from the start of the set-up until each iteration. With ``-ksp_monitor`` or
+        several right-hand sides, they are spaced evenly over the solve.
     """
 
     matrix: str

@@ -13,17 +13,20 @@ HEADINGS = ("solver", "solved", "fastest on", "within 2x on", "time / best")
 
 
 class Standing(NamedTuple):
-    """One solver over all the matrices of a comparison.
+    """One solver over all the matrices of a comparison."""
 
-    `slowdown` is the geometric mean of its time over the best, on every matrix that any solver
-    solved. A failure there makes it infinite, so that no solver gains by failing.
-    """
-
+    #: The solver's options, or its label.
     solver: str
+    #: The number of matrices that it solved.
     solved: int
+    #: The number of matrices on which it ran.
     matrices: int
+    #: On how many it was the fastest.
     fastest: int
+    #: On how many it took at most twice the best time.
     within_twice: int
+    #: The geometric mean of its time over the best, on every matrix that any solver solved.
+    #: A failure there makes it infinite, so that no solver gains by failing.
     slowdown: float
 
     def cells(self) -> tuple[str, ...]:

@@ -17,7 +17,16 @@ if TYPE_CHECKING:
 
 
 class Comparison(Sequence[Row]):
-    """The rows of a comparison, by matrix and then by solver. It prints as a table."""
+    """What `krylith.compare` returns: a sequence of rows that prints as a table.
+
+    The methods that take a path write to it if it is given, and return the text or the
+    matplotlib figure in any case.
+
+    Attributes
+    ----------
+    rows : list of Row
+        The runs, by matrix and then by solver.
+    """
 
     def __init__(self, rows: Iterable[Row]) -> None:
         self.rows = list(rows)

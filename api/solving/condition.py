@@ -29,10 +29,13 @@ _POWER_STEPS, _POWER_ROUNDS = 30, 200
 
 
 class Condition(NamedTuple):
-    """The least and greatest moduli of the eigenvalues of M⁻¹ A, and their ratio."""
+    """What `condition` returns."""
 
+    #: The least modulus of an eigenvalue of M⁻¹ A.
     smallest: float
+    #: The greatest modulus.
     largest: float
+    #: Their ratio; infinite for a singular matrix.
     kappa: float
 
 

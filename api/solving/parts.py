@@ -14,7 +14,14 @@ from krylith.solving.reporting import finish_setup
 
 
 def matrix(A: Any, options: OptionsLike = None, *, prefix: str = "") -> Mat:
-    """A matrix in the format that ``-mat`` names.
+    """Convert A to the storage format that ``-mat`` names.
+
+    The arguments are those of `solve`, but A need not be square.
+
+    Returns
+    -------
+    Mat
+        It multiplies by ``@``, and keeps its format when it is passed to a solver.
 
     Examples
     --------

@@ -23,7 +23,10 @@ from krylith.solving.reporting import fill_of, finish_setup
 
 
 class Preconditioner(LinearOperator):
-    """The approximate inverse of a matrix. What its component offers is found here too.
+    """What `preconditioner` returns: an approximate inverse M, as a SciPy LinearOperator.
+
+    Apply it as ``M @ r``, ``M.T @ r`` or ``M.H @ r``. It also has the attributes of its
+    component, such as the `L` and `U` of an incomplete factorization.
 
     Attributes
     ----------
@@ -32,6 +35,7 @@ class Preconditioner(LinearOperator):
     fill : float
         `nnz` over that of the matrix.
     component : krylith.PC
+        The component itself, which neither checks its input nor guards against threads.
     """
 
     def __init__(self, component: PC, A: Mat, threads: int | None) -> None:
@@ -121,6 +125,13 @@ def _under_named_method(options: Options) -> Options:
 
 def preconditioner(A: Any, options: OptionsLike = None, *, prefix: str = "") -> Preconditioner:
     """Set up the preconditioner that ``-pc`` names, for use on its own or as SciPy's ``M=``.
+
+    The arguments are those of `solve`. A method that ``-ksp`` names is not run, but says what
+    is needed: under ``-ksp cg``, a preconditioner takes its symmetric variant.
+
+    Returns
+    -------
+    Preconditioner
 
     Examples
     --------

@@ -40,11 +40,15 @@ class Result:
     reason : str
         Why the solve ended, under PETSc's names, such as "CONVERGED_RTOL".
     iterations : int
+        The iterations taken. Where krylith chose the solver, those of all that it tried.
     residuals : ndarray
         The norm that the test saw at each iteration, from iteration 0.
     residual_norm : float
         The true ``|b - A x|``.
-    setup_seconds, solve_seconds : float
+    setup_seconds : float
+        The time of the latest set-up or update, which all solves since then share.
+    solve_seconds : float
+        The time of this solve.
     options : str
         An options string that reproduces the solver.
     message : str

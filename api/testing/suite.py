@@ -63,6 +63,7 @@ class Suite:
     group: ClassVar[str]
     #: What chooses and configures the component: a string, a dict, or a list or tuple of these.
     options: ClassVar[Any] = None
+    #: The scalar types to try; ``(np.float64,)`` for a component that is only real.
     dtypes: ClassVar[tuple[type, ...]] = (np.float64, np.complex128)
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:

@@ -137,6 +137,7 @@ cdef class BSR(Rowwise):
     indptr, indices : ndarray
         As for compressed rows, counted in blocks.
     data : ndarray of shape (blocks, block_size, block_size)
+        The dense blocks.
     """
 
     name = "bsr"

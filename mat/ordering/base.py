@@ -9,12 +9,12 @@ from krylith.mat.base import Mat
 
 
 class Ordering(Component):
-    """A renumbering of the unknowns, computed from the pattern of A + transpose(A)."""
+    """The base class of orderings, which renumber the unknowns. A subclass implements `order`."""
 
     group = "ordering"
 
     def order(self, A: Mat) -> Array:
-        """The permutation p for which A[p][:, p] is the reordered matrix."""
+        """Return the permutation p for which ``A[p][:, p]`` is the reordered `Mat`."""
         raise UnsupportedError(f"{self.title} must define order(self, A).")
 
     def permutation(self, A: Mat) -> Array:

@@ -19,8 +19,11 @@ from krylith.pc.direct.takahashi import inverse_entries
 class Inertia(NamedTuple):
     """How many eigenvalues of a Hermitian matrix have each sign."""
 
+    #: The count of positive eigenvalues.
     positive: int
+    #: The count of negative eigenvalues.
     negative: int
+    #: The count of zero eigenvalues: the null vectors that were declared or set aside.
     zero: int
 
 

@@ -121,7 +121,7 @@ cdef class Refined(PC):
     Attributes
     ----------
     backward_error : float
-        At most that of the last result, if it was refined.
+        A bound on the backward error of the last result, if that was refined.
 
     References
     ----------

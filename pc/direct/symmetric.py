@@ -23,10 +23,10 @@ class SymmetricSolver(DirectSolver):
 
     Attributes
     ----------
-    inertia : (positive, negative, zero), or None for a matrix that is not Hermitian
-        How many eigenvalues have each sign.
+    inertia : Inertia
+        How many eigenvalues have each sign; None for a matrix that is not Hermitian.
     null_rows : array
-        The rows whose pivots `null_pivot` set aside.
+        The rows whose pivots ``-pc_null_pivot`` set aside.
     predicted_nnz : int
         The entries of the factor by the symbolic phase, without padding or delays.
     """

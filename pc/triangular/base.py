@@ -22,9 +22,14 @@ class TriangularPC(TriangularSolve):
 
     Attributes
     ----------
-    L, U : scipy.sparse.csr_array
-        ``L @ U`` approximates ``A[row_order][:, column_order]``.
-    row_order, column_order : ndarray
+    L : scipy.sparse.csr_array
+        The lower factor. ``L @ U`` approximates ``A[row_order][:, column_order]``.
+    U : scipy.sparse.csr_array
+        The upper factor.
+    row_order : ndarray
+        The rows of A in the order of the factors.
+    column_order : ndarray
+        The columns of A in the order of the factors.
     """
 
     ordering = Option("natural", "Renumber the unknowns first, by the ordering of this name.")
@@ -39,7 +44,7 @@ class TriangularPC(TriangularSolve):
     _scale = 1.0
 
     def factor(self, A: CSR, hermitian: bool) -> Factors:
-        """Factor the permuted matrix. Set `symmetric` if the factors mirror each other."""
+        """Return the `Factors` of the permuted A. Set `symmetric` if they mirror each other."""
         raise NotImplementedError
 
     def _analyse(self, A: CSR, hermitian: bool) -> None:

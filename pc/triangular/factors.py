@@ -29,9 +29,13 @@ class Factors(NamedTuple):
     the pivots, so SOR and the diagonal-only factorizations use A itself.
     """
 
+    #: The matrix that holds E and F.
     entries: CSR
+    #: Where each row of E lies in it.
     lower: Spans
+    #: Where each row of F lies in it.
     upper: Spans
+    #: The diagonal of D.
     pivots: Array
 
     @classmethod
