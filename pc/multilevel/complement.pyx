@@ -1,21 +1,22 @@
 """The kernels from which a Schur complement is formed."""
 
+from libc.string cimport memcpy
+
 from krylith.core.buffer cimport Buffer
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, magnitude, scalar
 from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport double_data, int_data, scalar_data
 from krylith.mat.csr cimport CSR
-from krylith.mat.kernels.accumulator cimport Accumulator, add_entry, add_line, allocate, clear
 from krylith.mat.kernels.growing cimport append_room
 from krylith.mat.kernels.sorting cimport sort_indices
-from krylith.pc.multilevel.lines cimport WIDTH
-from krylith.pc.multilevel.panel cimport Side
+from krylith.pc.multilevel.lines cimport Factor, leave
+from krylith.pc.multilevel.octets cimport ALL, WIDTH
+from krylith.pc.multilevel.panel cimport WASTE, Across, Panel, Side, clear, form
 
 import numpy as np
 
 from krylith.core.arrays import INDEX
-from krylith.mat.kernels.selection import select
 
 
 cdef class _Output:
@@ -36,54 +37,68 @@ cdef class _Output:
         return CSR.wrap(self.indptr, indices, values, (rows, columns))
 
 
-cdef int _deferred_rows(
-    _Output out, Side U, Side L, const scalar* pivots, bint hermitian
+cdef int _append_lines(
+    _Output out, Panel* panel, Py_ssize_t base, bint is_upper, const scalar* kind
 ) except -1 nogil:
-    cdef const scalar* rows = <const scalar*>U.taken
-    cdef Py_ssize_t base = U.kept.base, n = U.source.rows, begin = base
-    cdef Py_ssize_t k, at, count, least, used = 0
-    cdef double[WIDTH] floors = [0, 0, 0, 0, 0, 0, 0, 0]
-    cdef Index* indices
-    cdef scalar* values
-    for k in range(base):
-        U.shut(L, k)
-    while begin < n:
-        poll_signals()
-        L.enter(begin)
-        U.panel.begin = begin
-        U.form(L, pivots, hermitian)
-        count = U.harvest(floors)
-        for k in range(begin, min(begin + WIDTH, n)):
-            append_room(out.indices, out.values, used, count + 1)
-            indices, values = <Index*>out.indices.data, <scalar*>out.values.data
-            least = k if L is U else 0
-            if L is U:
-                U.shut(L, k)
-            for at in range(count):
-                indices[used] = U.taken_indices[at] - base
-                values[used] = rows[at * WIDTH + k - begin]
-                used += (values[used] != 0) & (U.taken_indices[at] >= least)
-            out.starts[k - base + 1] = used
-        L.leave(NULL, True)
-        begin += WIDTH
+    cdef Index* indices = <Index*>panel.rows
+    cdef Py_ssize_t k, at, lane, width = min(WIDTH, panel.source.size - panel.begin)
+    cdef Py_ssize_t count = width + panel.count - WASTE - 1, used = out.starts[panel.begin - base]
+    cdef Index* slots = indices + count
+    cdef const double* row
+    cdef scalar value
+    memcpy(indices, panel.indices, width * sizeof(Index))
+    memcpy(indices + width, panel.indices + WASTE + 1, (count - width) * sizeof(Index))
+    sort_indices(indices, count)
+    for at in range(count):
+        slots[at] = panel.slots[indices[at]]
+    append_room(out.indices, out.values, used, width * count + 1)
+    cdef Index* columns = <Index*>out.indices.data
+    cdef scalar* values = <scalar*>out.values.data
+    for lane in range(width):
+        k = panel.begin + lane
+        for at in range(lane if is_upper else 0, count):
+            row = panel.values + <Py_ssize_t>slots[at] * WIDTH * sizeof(scalar) // 8
+            if scalar is double:
+                value = row[lane]
+            else:
+                value.real, value.imag = row[lane], row[WIDTH + lane]
+            columns[used], values[used] = indices[at] - base, value
+            used += value != 0
+        out.starts[k - base + 1] = used
     return 0
 
 
 def deferred_rows(Side U not None, Side L not None, pivots, bint hermitian):
     """What Crout's updates leave of the deferred rows; of a symmetric matrix, the upper triangle.
 
-    The sides are finished, and numbered with the eliminated indices first.
+    The sides are renumbered with the eliminated indices first; `pivots` are still by strips.
     """
-    cdef CSR A = U.source
-    deferred = A.rows - len(pivots)
-    cdef _Output out = _Output(deferred, A.dtype, A.nnz + U.kept.used)
+    cdef CSR A = U.matrix
+    cdef Index k, base = U.kept.factor.base, begin = base, n = A.rows
+    cdef _Output out = _Output(n - base, A.dtype, A.nnz + U.kept.nnz)
+    cdef bint is_upper = L is U
+    cdef Panel panel
+    cdef Factor[2] factors
+    cdef double[2 * WIDTH] growth
     cdef const void* diagonal = scalar_data(pivots, A.is_complex)
+    cdef Across across = Across(&factors[0], diagonal, hermitian, diagonal, &growth[0])
+    _memory = U.allocate(&panel)
+    factors[0], factors[1] = L.kept.factor, (L.dropped if panel.keeps_dropped else L.kept).factor
     with nogil:
-        if A.is_complex:
-            _deferred_rows(out, U, L, <const cdouble*>diagonal, hermitian)
-        else:
-            _deferred_rows(out, U, L, <const double*>diagonal, hermitian)
-    return out.finish(deferred)
+        for k in range(base):
+            panel.slots[k] = WASTE
+        while begin < n:
+            poll_signals()
+            form(&panel, begin, &across)
+            if A.is_complex:
+                _append_lines(out, &panel, base, is_upper, <const cdouble*>NULL)
+            else:
+                _append_lines(out, &panel, base, is_upper, <const double*>NULL)
+            clear(&panel, ALL if is_upper else 0)
+            for k in range(1 + panel.keeps_dropped):
+                leave(factors + k, begin, n, ALL)
+            begin += WIDTH
+    return out.finish(n - base)
 
 
 cdef void _thin(
@@ -111,50 +126,3 @@ def thinned(CSR A not None, row_floors, column_floors):
         else:
             _thin(out, A, <const double*>A.values, of_row, of_column)
     return out.finish(A.columns)
-
-
-cdef int _interpolate(
-    _Output out, CSR U, Index eliminated, Accumulator* row, scalar* dense, double drop
-) except -1 nogil:
-    """Back substitution on sparse rows. Row i of the result is row n - 1 - i of `out`."""
-    cdef Py_ssize_t step, i, k, first, count, used = 0, last = U.rows - 1
-    cdef Index* indices = <Index*>out.indices.data
-    cdef scalar* values = <scalar*>out.values.data
-    cdef scalar one = 1
-    for step in range(U.rows):
-        if step % 256 == 0:
-            poll_signals()
-        i = last - step
-        if i >= eliminated:
-            add_entry(row, i - eliminated, one)
-        for k in range(U.starts[i], U.starts[i + 1]):
-            first = out.starts[last - U.column_indices[k]]
-            count = out.starts[last - U.column_indices[k] + 1] - first
-            add_line(row, -(<const scalar*>U.values)[k], indices + first, values + first, count)
-        append_room(out.indices, out.values, used, row.count + 1)
-        indices, values, first = <Index*>out.indices.data, <scalar*>out.values.data, used
-        for k in range(row.count):
-            indices[used] = row.indices[k]
-            used += i >= eliminated or magnitude(dense[row.indices[k]]) > drop
-        sort_indices(indices + first, used - first)
-        for k in range(first, used):
-            values[k] = dense[indices[k]]
-        out.starts[step + 1] = used
-        clear(row, dense)
-    return 0
-
-
-def interpolation(CSR U not None, Index eliminated, double drop):
-    """The last columns of inverse(I + U), for a strict triangle with only its first rows filled.
-
-    Entries of size at most `drop` are left out as they arise.
-    """
-    cdef _Output out = _Output(U.rows, U.dtype, U.rows + 2 * U.nnz)
-    cdef Accumulator row
-    _arrays = allocate(&row, U.rows - eliminated, U.dtype)
-    with nogil:
-        if U.is_complex:
-            _interpolate(out, U, eliminated, &row, <cdouble*>row.values, drop)
-        else:
-            _interpolate(out, U, eliminated, &row, <double*>row.values, drop)
-    return select(out.finish(U.rows - eliminated), np.arange(U.rows - 1, -1, -1))

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from krylith.mat.kernels.selection import select
 from krylith.mat.scaling import scaled
 from krylith.pc.multilevel.arrangement import WEAK, Arrangement
 from krylith.pc.multilevel.crout import eliminate
+from krylith.pc.multilevel.division import divide
 from krylith.pc.multilevel.panel import Side
 from krylith.pc.multilevel.settings import Form, Settings
 
@@ -39,14 +41,26 @@ class Elimination:
     rows: Array
     columns: Array
     pivots: Array
-    lower: CSR
-    upper: CSR
     #: Those of U and of L, from which the Schur complement is formed.
     sides: tuple[Side, Side]
+    #: For each line of the sides, whether it was eliminated, and its pivot or zero.
+    eliminated: Array
+    line_pivots: Array
+    #: The lines from bounds[k] to bounds[k + 1] are a part, which meets no other part.
+    bounds: list[int]
     #: For each weak pair, the multiple of its second column that was added to its first.
     phases: Array
     #: The lines that were cut short by their cap.
     capped: int
+
+    @cached_property
+    def upper(self) -> CSR:
+        return self.sides[0].kept.to_csr(self.eliminated)
+
+    @cached_property
+    def lower(self) -> CSR:
+        U, L = self.sides
+        return self.upper if L is U else L.kept.to_csr(self.eliminated)
 
     def arranged(self, rows: slice = slice(None), columns: slice = slice(None)) -> CSR:
         """The matrix that was factored, or a block of it."""
@@ -93,34 +107,41 @@ def factor(
     if arrangement.weak_pairs.size:
         A, phases = _shear(scaled(A, *scales), arrangement.weak_pairs, form)
         scales = np.ones(n), np.ones(n)
-    room = int(min(arrangement.outlook.entries, 8 * A.nnz)) + n, settings.schur == "t"
-    U = Side(A, *scales, *room)
-    L = Side(transpose(A), scales[1], scales[0], *room) if form is Form.GENERAL else U
+    U = Side(A, *scales, settings.schur == "t")
+    L = U
+    if form is Form.GENERAL:
+        L = Side(transpose(A), scales[1], scales[0], settings.schur == "t")
 
-    def number(rows: Array, columns: Array) -> None:
-        U.number(rows, position := inverse_permutation(columns))
+    def renumber(order: Array | None) -> tuple[Array, Array]:
+        new_rows = rows if order is None else rows.take(order)
+        new_columns = columns if order is None else columns.take(order)
+        U.number(new_rows, inverse_permutation(new_columns))
         if L is not U:
-            L.number(columns, position.copy() if rows is columns else inverse_permutation(rows))
+            L.number(new_columns, inverse_permutation(new_rows))
+        return new_rows, new_columns
 
-    number(rows, columns)
+    renumber(None)
     candidates = n if must_eliminate else n - arrangement.dense
+    order, bounds = divide(U, L, rows, candidates, WEAK, arrangement.outlook.is_lean)
+    if order is not None:
+        rows, columns = renumber(order)
     rules, budget = _rules(settings, form, must_eliminate), int(min(settings.budget, sys.maxsize))
     limits = (caps[0].take(rows), caps[1].take(columns)) if caps else (np.full(n, n, INDEX),) * 2
-    pivots, eliminated, capped = eliminate(U, L, rules, limits, candidates, budget)
-
-    order = position = np.arange(n, dtype=INDEX)
+    expected = int(min(arrangement.outlook.entries, 8 * A.nnz)) + n
+    line_pivots, eliminated, capped = eliminate(
+        U, L, rules, limits, candidates, budget, bounds, expected
+    )
+    pivots = line_pivots[:n]
     if not eliminated.all():
-        order = np.concatenate([order[eliminated], order[~eliminated]])
-        rows, columns, pivots = rows[order], columns[order], pivots[eliminated]
-        position = inverse_permutation(order)
-        number(rows, columns)
-    places = order, position, len(pivots)
-
-    def finished(side: Side) -> CSR:
-        if side.dropped:
-            side.dropped.finish(*places)
-        return side.kept.finish(*places)
-
-    upper = finished(U)
-    lower = upper if L is U else finished(L)
-    return Elimination(A, scales, rows, columns, pivots, lower, upper, (U, L), phases, capped)
+        order = np.argsort(~eliminated, kind="stable")
+        pivots, position, (rows, columns) = (
+            pivots[eliminated],
+            inverse_permutation(order),
+            renumber(order),
+        )
+        for lines in {U.kept, U.dropped, L.kept, L.dropped}:
+            if lines:
+                lines.renumber(position, len(pivots))
+    return Elimination(
+        A, scales, rows, columns, pivots, (U, L), eliminated, line_pivots, bounds, phases, capped
+    )

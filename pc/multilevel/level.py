@@ -8,14 +8,12 @@ import numpy as np
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import inverse_permutation
-from krylith.mat.kernels.selection import select
 from krylith.pc.base import Inverse
 from krylith.pc.multilevel.arrangement import Arrangement
 from krylith.pc.multilevel.elimination import Elimination
 from krylith.pc.multilevel.settings import Form, Settings
+from krylith.pc.multilevel.strips import Strips
 from krylith.pc.multilevel.substitution import Substitution
-from krylith.pc.triangular.layout import lay_out_upper
-from krylith.pc.triangular.sweeps import Sweep
 
 #: Factors of so many entries leave the cache, and are faster in float32. Its rounding, times
 #: kappa, must stay under the drop tolerance.
@@ -25,7 +23,7 @@ _LARGE = 100_000
 class Half(NamedTuple):
     """U or the transpose of L. Entry k of its vector is scale[k] times the caller's order[k]."""
 
-    factor: Sweep
+    factor: Strips
     order: Array
     scale: Array
 
@@ -47,22 +45,25 @@ class Level:
         cls, arrangement: Arrangement, step: Elimination, form: Form, settings: Settings
     ) -> "Level":
         eliminated, couplings = len(step.pivots), None
-        factors = [step.upper, step.lower][: 1 + (form is Form.GENERAL)]
+        factors = [side.kept for side in step.sides[: 1 + (form is Form.GENERAL)]]
         if settings.coupling == "original":
-            head, tail, kept = slice(eliminated), slice(eliminated, None), np.arange(eliminated)
+            head, tail = slice(eliminated), slice(eliminated, None)
             couplings = step.arranged(tail, head), step.arranged(head, tail)
-            factors = [select(factor, kept, kept) for factor in factors]
-        nnz = sum(each.nnz for each in (*factors, *(couplings or ()))) + eliminated
         rounding = 2.0**-24 * settings.kappa
-        single = nnz > _LARGE and rounding <= settings.drop and not settings.completes
-        sweeps = [lay_out_upper(factor, single) for factor in factors]
+        is_large = sum(factor.nnz for factor in factors) + eliminated > _LARGE
+        single = is_large and rounding <= settings.drop and not settings.completes
+        sweeps = [
+            Strips(factor, single, step.eliminated, step.bounds, couplings is not None)
+            for factor in factors
+        ]
+        nnz = sum(each.nnz for each in sweeps) + sum(each.nnz for each in couplings or ())
         lower = upper = Half(sweeps[-1], step.rows, arrangement.row_scale.take(step.rows))
         if form is Form.GENERAL:
             upper = Half(sweeps[0], step.columns, arrangement.column_scale.take(step.columns))
         pairs = np.empty(0, INDEX)
         if step.phases.size:
             pairs = inverse_permutation(step.rows)[arrangement.weak_pairs]
-        nnz += step.phases.size
+        nnz += eliminated + step.phases.size
         return cls(lower, upper, step.pivots, form, couplings, pairs, step.phases, nnz)
 
     @property
@@ -84,4 +85,5 @@ class Level:
         return Substitution(self, below)
 
     def summary(self) -> str:
-        return f"{self.size - len(self.pivots):,} deferred"
+        parts = self.lower.factor.parts
+        return f"{self.size - len(self.pivots):,} deferred" + f", {parts} parts" * (parts > 1)

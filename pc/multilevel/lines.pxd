@@ -1,49 +1,61 @@
 cimport cython
 
-from krylith.core.buffer cimport Buffer
 from krylith.core.indices cimport Index
+from krylith.pc.multilevel.octets cimport WIDTH, Row
 
-cdef enum:
-    # The lines that are formed together. Eight real entries fill a cache line and a register.
-    WIDTH = 8
-    # The entries past the last that may be read, and ignored.
-    SLACK = 8
-
-
-# One column of L, or one row of U. Each of its three parts is in increasing order:
+# A line is a row of U or a column of L. WIDTH consecutive lines are stored as a strip, with one
+# lane for each. It has a Row for each index at which any of them has an entry:
+#
+#   index   lane 0 ... lane 7     mask       values
+#     9     x . . . . . . .     00000001     x
+#    31     a b . . c . . .     00010011     a b c       if complex, all the real parts first
+#
+# Each of the three parts of `rows` is in increasing order, and the index LAST follows them.
 #
 #   | eliminated indices | deferred indices | indices yet to come |
 #                        ^ active           ^ upcoming            ^ end
-ctypedef struct Line:
+ctypedef struct Strip:
+    Row* rows
+    const double* values
     Index active, upcoming, end
-    Index next          # the next line whose upcoming entry is in the same panel
+    Index stop          # where the rows end that lie in the present panel
+    Index entries
+    Index next          # the next strip whose upcoming row is in the same panel
+
+cdef enum:
+    LAST = 0x7FFFFFFF
+
+# A triangular factor under construction. Strip s has the lines from WIDTH s on.
+ctypedef struct Factor:
+    Strip* strips
+    Index* first        # for each panel, the first strip whose upcoming row is in it
+    Index base          # where the first panel begins
 
 
-# A triangular factor under construction.
 @cython.final
 cdef class Lines:
-    cdef Line* lines
-    cdef Index* first       # for each panel, the first line whose upcoming entry is in it
-    cdef Index base         # where the first panel begins
-    cdef Index* indices
-    cdef void* values
-    cdef Py_ssize_t size, used
-    cdef bint is_complex
-    cdef Buffer index_buffer, value_buffer
-    cdef object arrays
+    cdef Factor factor
+    cdef readonly Py_ssize_t size, strip_count
+    cdef readonly bint is_complex
+    # The memory of the strips.
+    cdef readonly list blocks
 
-    # The lines that cross the present panel, where their entries in it end, and those entries
-    # as WIDTH dense scalars each.
-    cdef Py_ssize_t crossing_count
-    cdef Index* crossing
-    cdef Index* stops
-    cdef void* crossings
 
-    # Make room for `count` entries from `used` on. `indices` and `values` may move.
-    cdef int reserve(self, Py_ssize_t count) except -1 nogil
-    # Find the lines that cross the panel which begins at `begin`.
-    cdef void enter(self, Index begin) noexcept nogil
-    # The `count` entries just written, in increasing order, are line k, of the present panel.
-    cdef void close(self, Index k, Py_ssize_t count) noexcept nogil
-    # Move the lines past the panel. Its indices stay active if they are not `closed`.
-    cdef void leave(self, const unsigned char* closed, bint all_closed) noexcept nogil
+# A Row has 24 bits for the place of its values.
+cdef int require_packable(const Strip* strip, bint is_complex) except -1 nogil
+# Move the strips that cross the panel past it. Those of its indices stay active that are not in
+# the mask `closed`.
+cdef void leave(Factor* factor, Index begin, Index limit, unsigned closed) noexcept nogil
+
+
+cdef inline Index* first_across(const Factor* factor, Index index) noexcept nogil:
+    return factor.first + <size_t>(index - factor.base) // WIDTH
+
+
+# Enter a strip in the list of the next panel that it crosses, if that begins before `limit`.
+cdef inline void enlist(Factor* factor, Index number, Index limit) noexcept nogil:
+    cdef Strip* strip = factor.strips + number
+    cdef Index index = strip.rows[strip.upcoming].index
+    if index < limit:
+        strip.next = first_across(factor, index)[0]
+        first_across(factor, index)[0] = number

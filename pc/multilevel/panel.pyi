@@ -5,7 +5,8 @@ from krylith.pc.multilevel.lines import Lines
 class Side:
     kept: Lines
     dropped: Lines | None
+    matrix: CSR
     def __init__(
-        self, source: CSR, row_scale: Array, column_scale: Array, capacity: int, keeps_dropped: bool
+        self, matrix: CSR, row_scale: Array, column_scale: Array, keeps_dropped: bool
     ) -> None: ...
     def number(self, order: Array, position: Array) -> None: ...

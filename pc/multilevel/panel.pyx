@@ -1,254 +1,381 @@
 """Several lines of a Schur complement at a time, in Crout's order.
 
-Neighbouring lines have much the same indices, as the columns of a supernode do, so the work
-runs in vector registers; yet each entry is kept or dropped by itself.
+Neighbouring lines have much the same indices, as the columns of a supernode do. So an earlier
+strip updates a panel by a product of dense blocks, in vector registers; yet each entry is kept
+or dropped by itself.
 """
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from krylith.core.scalars cimport cdouble, conjugate, squared_magnitude
-from krylith.core.simd cimport prefetch, vectorized
-from krylith.core.vector cimport double_data, int_data, scalar_data
-from krylith.mat.kernels.sorting cimport sort_indices
-from krylith.pc.multilevel.lines cimport Line
+from krylith.core.scalars cimport cdouble, scalar
+from krylith.core.simd cimport prefetch
+from krylith.core.vector cimport double_data, int_data
+from krylith.pc.multilevel.lines cimport Strip, first_across
+from krylith.pc.multilevel.octets cimport (
+    ALL,
+    IN_TURN,
+    TILE,
+    Halves,
+    Whole,
+    bit_count,
+    fill,
+    get,
+    lowest_bit,
+    meeting,
+    multiply_complex,
+    octet,
+    product,
+    put,
+    subtract_times,
+    transpose,
+    unpack,
+    with_octets,
+)
 
 import numpy as np
 
 from krylith.core.arrays import INDEX
 
-# The lines along a panel, and the entries by which the lines across it multiply them.
-ctypedef struct Update:
-    const Line* lines
-    const Index* indices
-    const void* values
-    Py_ssize_t count
-    const Index* crossing
-    const void* crossings
-    const void* pivots
-    bint hermitian
-    Py_ssize_t size, work
-
+cdef enum:
+    BATCH = 256     # entries of the matrix that are scaled and renumbered together
 
 # Four indices, and their slots. Many processors let no load pass a store whose address is not
 # yet known, so the loops take four entries at a time, with all loads before all stores.
 ctypedef struct Four:
     Py_ssize_t a, b, c, d
 
+# The part of a panel that the updates change, which a local copy keeps in registers.
+ctypedef struct Table:
+    Py_ssize_t count
+    Index* indices
+    Index* slots
 
-cdef inline Py_ssize_t _admit(Panel* panel, Py_ssize_t index, Py_ssize_t slot) noexcept nogil:
+
+cdef inline Py_ssize_t _admit(Table* table, Py_ssize_t index, Py_ssize_t slot) noexcept nogil:
     cdef Py_ssize_t is_new = slot >> 31
-    slot += is_new & (panel.count + 1)
-    panel.slots[index], panel.indices[panel.count] = slot, index
-    panel.count -= is_new
+    slot += is_new & (table.count + 1)
+    table.slots[index], table.indices[table.count] = slot, index
+    table.count -= is_new
     return slot
 
 
-cdef inline Four _slots(Panel* panel, Four at) noexcept nogil:
-    cdef const Index* known = panel.slots
+cdef inline Four _slots(Table* table, const Row* rows) noexcept nogil:
+    """The four indices differ, unless they are closed."""
+    cdef const Index* known = table.slots
+    cdef Four at = Four(rows[0].index, rows[1].index, rows[2].index, rows[3].index)
     cdef Four slots = Four(known[at.a], known[at.b], known[at.c], known[at.d])
     if slots.a | slots.b | slots.c | slots.d < 0:
-        slots.a, slots.b = _admit(panel, at.a, slots.a), _admit(panel, at.b, slots.b)
-        slots.c, slots.d = _admit(panel, at.c, slots.c), _admit(panel, at.d, slots.d)
+        slots.a, slots.b = _admit(table, at.a, slots.a), _admit(table, at.b, slots.b)
+        slots.c, slots.d = _admit(table, at.c, slots.c), _admit(table, at.d, slots.d)
     return slots
 
 
-cdef inline Py_ssize_t _either(bint is_wanted, Py_ssize_t index, Py_ssize_t waste) noexcept nogil:
-    return waste + ((index - waste) & -<Py_ssize_t>is_wanted)
+cdef inline Table _make_room(Panel* panel, Row* rows, Py_ssize_t count) noexcept nogil:
+    """Pad a list of rows to fours, and have a row of zeros ready for each."""
+    cdef Py_ssize_t needed = panel.count + count, width = WIDTH << panel.is_complex
+    rows[count] = rows[count + 1] = rows[count + 2] = Row(panel.source.size, 0)
+    if needed > panel.zeroed:
+        needed = min(2 * needed, panel.source.size + WASTE + 1)
+        memset(panel.values + panel.zeroed * width, 0, (needed - panel.zeroed) * width * 8)
+        panel.zeroed = needed
+    return Table(panel.count, panel.indices, panel.slots)
 
 
-cdef void _load(Side side, const scalar* values) noexcept nogil:
-    cdef Panel panel = side.panel
-    cdef const Index* starts = side.source.starts
-    cdef const Index* columns = side.source.column_indices
-    cdef const Index* position = side.position
-    cdef const double* scales = side.column_scale
-    cdef Py_ssize_t lane, k, row, last, n = side.source.rows, width = min(WIDTH, n - panel.begin)
-    cdef Four at, j, slots
-    cdef scalar a, b, c, d
-    cdef scalar* line
-    cdef double scale
+cdef inline void _set(double* lane, Py_ssize_t slot, scalar value) noexcept nogil:
+    if scalar is double:
+        lane[slot * WIDTH] = value
+    else:
+        lane[2 * slot * WIDTH], lane[(2 * slot + 1) * WIDTH] = value.real, value.imag
+
+
+cdef inline void _load_line(
+    Panel* panel, const scalar* values, Py_ssize_t row, double* lane
+) noexcept nogil:
+    cdef const Source* source = &panel.source
+    cdef Py_ssize_t k, j, count, first = source.starts[row]
+    cdef double scale = source.row_scale[row]
+    cdef Row[BATCH + 3] rows
+    cdef scalar[BATCH + 3] scaled
+    cdef Table table
+    cdef Four slots
+    while first < source.starts[row + 1]:
+        count = min(source.starts[row + 1] - first, <Py_ssize_t>BATCH)
+        for k in range(count):
+            j = source.columns[first + k]
+            rows[k].index = source.position[j]
+            scaled[k] = values[first + k] * scale * source.column_scale[j]
+        scaled[count] = scaled[count + 1] = scaled[count + 2] = 0
+        table = _make_room(panel, rows, count)
+        for k in range(0, count, 4):
+            slots = _slots(&table, rows + k)
+            _set(lane, slots.a, scaled[k])
+            _set(lane, slots.b, scaled[k + 1])
+            _set(lane, slots.c, scaled[k + 2])
+            _set(lane, slots.d, scaled[k + 3])
+        panel.count, first = table.count, first + count
+
+
+cdef inline void _load(Panel* panel, const scalar* values) noexcept nogil:
+    cdef const Source* source = &panel.source
+    cdef Py_ssize_t lane, row, at, n = source.size, width = min(WIDTH, n - panel.begin)
     for lane in range(width):
         panel.slots[panel.begin + lane], panel.indices[lane] = lane, panel.begin + lane
-    panel.count = width
     for lane in range(width):
-        row = side.order[min(panel.begin + lane + WIDTH, n - 1)]
-        prefetch(columns + starts[row])
-        prefetch(values + starts[row])
-        prefetch(starts + side.order[min(panel.begin + lane + 2 * WIDTH, n - 1)])
-        row = side.order[panel.begin + lane]
-        scale, line, last = side.row_scale[row], <scalar*>panel.values + lane, starts[row + 1] - 1
-        for k in range(starts[row], last + 1, 4):
-            at = Four(k, min(k + 1, last), min(k + 2, last), min(k + 3, last))
-            j = Four(columns[at.a], columns[at.b], columns[at.c], columns[at.d])
-            a, b = values[at.a] * scale * scales[j.a], values[at.b] * scale * scales[j.b]
-            c, d = values[at.c] * scale * scales[j.c], values[at.d] * scale * scales[j.d]
-            j.a, j.b = position[j.a], _either(k < last, position[j.b], n)
-            j.c = _either(k + 1 < last, position[j.c], n)
-            j.d = _either(k + 2 < last, position[j.d], n)
-            slots = _slots(&panel, j)
-            line[slots.a * WIDTH], line[slots.b * WIDTH] = a, b
-            line[slots.c * WIDTH], line[slots.d * WIDTH] = c, d
-    side.panel.count = panel.count
+        row = source.order[min(panel.begin + lane + WIDTH, n - 1)]
+        for at in range(0, 32, 8):
+            prefetch(values + source.starts[row] + at)
+        prefetch(source.columns + source.starts[row])
+        prefetch(source.columns + source.starts[row] + 16)
+        row = source.order[min(panel.begin + lane + 2 * WIDTH, n - 1)]
+        prefetch(source.starts + row)
+        prefetch(source.row_scale + row)
+        _load_line(panel, values, source.order[panel.begin + lane], panel.values + lane)
+
+
+cdef inline void _unpack_row(
+    octet* form, const Strip* strip, unsigned packing, double* row, Py_ssize_t step,
+    const scalar* kind,
+) noexcept nogil:
+    """The imaginary parts go `step` doubles after the real ones."""
+    cdef octet lanes
+    unpack(&lanes, strip.values + (packing >> 8), packing & ALL)
+    put(&lanes, row)
+    if scalar is not double:
+        unpack(&lanes, strip.values + (packing >> 8) + bit_count(packing & ALL), packing & ALL)
+        put(&lanes, row + step)
+
+
+cdef inline unsigned _crossing(
+    octet* form, Strip* strip, Index begin, double* lines, const scalar* kind
+) noexcept nogil:
+    """The strip's entries at the panel's indices, a line to an octet. Returns their lanes."""
+    cdef double[2 * TILE] rows
+    cdef const Row* row = strip.rows + strip.upcoming
+    cdef unsigned lanes = 0
+    cdef octet zero
+    cdef Py_ssize_t k
+    fill(&zero, 0.0)
+    # Four at a time, or the compiler would make a slow string instruction of it.
+    for k in range(sizeof(scalar) // 4):
+        put(&zero, rows + 32 * k)
+        put(&zero, rows + 32 * k + 8)
+        put(&zero, rows + 32 * k + 16)
+        put(&zero, rows + 32 * k + 24)
+    while row.index - begin < WIDTH:
+        _unpack_row(form, strip, row.packing, rows + (row.index - begin) * WIDTH, TILE, kind)
+        lanes, row = lanes | row.packing, row + 1
+    strip.stop = row - strip.rows
+    for k in range(sizeof(scalar) // 8):
+        transpose(form, lines + k * TILE, rows + k * TILE, IN_TURN, WIDTH)
+    return lanes & ALL
+
+
+cdef inline void _weigh(
+    octet* form, double* lines, const scalar* pivots, const scalar* solution, octet* growth,
+    bint hermitian,
+) noexcept nogil:
+    """Take the lines times the solution from the growth, and multiply them by their pivots."""
+    cdef octet real, imaginary, pivot, turned
+    cdef Py_ssize_t c
+    for c in range(WIDTH):
+        get(&real, lines + c * WIDTH)
+        if scalar is double:
+            subtract_times(growth, &real, solution[c])
+            fill(&pivot, pivots[c])
+            product(&real, &real, &pivot)
+        else:
+            get(&imaginary, lines + TILE + c * WIDTH)
+            subtract_times(growth, &real, solution[c].real)
+            subtract_times(growth, &imaginary, -solution[c].imag)
+            subtract_times(growth + 1, &real, solution[c].imag)
+            subtract_times(growth + 1, &imaginary, solution[c].real)
+            fill(&turned, -1.0 if hermitian else 1.0)
+            product(&imaginary, &imaginary, &turned)
+            fill(&pivot, pivots[c].real)
+            fill(&turned, pivots[c].imag)
+            multiply_complex(&real, &imaginary, &pivot, &turned)
+            put(&imaginary, lines + TILE + c * WIDTH)
+        put(&real, lines + c * WIDTH)
 
 
 cdef inline void _subtract_four(
-    Panel* panel, Four indices, const scalar* values, const scalar* lanes, const scalar* turned
+    octet* form, double* target, Four at, const double* rows, const double* lines, unsigned lanes,
+    const double* other_lines, double sign,
 ) noexcept nogil:
-    cdef scalar* rows = <scalar*>panel.values
-    cdef double[2 * WIDTH] a, b, c, d
-    cdef Four slots = _slots(panel, indices)
-    less_lanes(a, rows + slots.a * WIDTH, values[0], lanes, turned)
-    less_lanes(b, rows + slots.b * WIDTH, values[1], lanes, turned)
-    less_lanes(c, rows + slots.c * WIDTH, values[2], lanes, turned)
-    less_lanes(d, rows + slots.d * WIDTH, values[3], lanes, turned)
-    put_lanes(rows + slots.a * WIDTH, a)
-    put_lanes(rows + slots.b * WIDTH, b)
-    put_lanes(rows + slots.c * WIDTH, c)
-    put_lanes(rows + slots.d * WIDTH, d)
+    """From the four targets take the real parts of `rows` times `lines`, and if there are
+    `other_lines`, their imaginary parts times those and the sign."""
+    cdef octet a, b, c, d, line, signs
+    cdef const double* entries
+    get(&a, target + at.a)
+    get(&b, target + at.b)
+    get(&c, target + at.c)
+    get(&d, target + at.d)
+    fill(&signs, sign)
+    while lanes:
+        entries = rows + lowest_bit(lanes)
+        get(&line, lines + lowest_bit(lanes) * WIDTH)
+        subtract_times(&a, &line, entries[0])
+        subtract_times(&b, &line, entries[8])
+        subtract_times(&c, &line, entries[16])
+        subtract_times(&d, &line, entries[24])
+        if sign:
+            get(&line, other_lines + lowest_bit(lanes) * WIDTH)
+            product(&line, &line, &signs)
+            subtract_times(&a, &line, entries[32])
+            subtract_times(&b, &line, entries[40])
+            subtract_times(&c, &line, entries[48])
+            subtract_times(&d, &line, entries[56])
+        lanes &= lanes - 1
+    put(&a, target + at.a)
+    put(&b, target + at.b)
+    put(&c, target + at.c)
+    put(&d, target + at.d)
 
 
-cdef void _subtract(Panel* target, Update* update, const scalar* values) noexcept nogil:
-    cdef Panel panel = target[0]
-    cdef const Index* indices = update.indices
-    cdef const scalar* crossings = <const scalar*>update.crossings
-    cdef scalar[WIDTH] lanes, turned
-    cdef scalar pivot, entry
-    cdef Four present, coming
-    cdef Py_ssize_t at, k, lane, end, work = 0, waste = update.size
-    for at in range(update.count):
-        k = update.lines[update.crossing[min(at + 2, update.count - 1)]].active
-        prefetch(indices + k)
-        prefetch(values + k)
-        prefetch(values + k + 8)
-        k = update.crossing[at]
-        k, end, pivot = update.lines[k].active, update.lines[k].end, (<scalar*>update.pivots)[k]
-        for lane in range(WIDTH):
-            entry = crossings[at * WIDTH + lane]
-            lanes[lane] = (conjugate(entry) if update.hermitian else entry) * pivot
-        turn(&lanes[0], &turned[0])
-        work += end - k
-        coming = Four(indices[k], indices[k + 1], indices[k + 2], indices[k + 3])
-        while k + 4 < end:
-            present = coming
-            coming = Four(indices[k + 4], indices[k + 5], indices[k + 6], indices[k + 7])
-            _subtract_four(&panel, present, values + k, &lanes[0], &turned[0])
-            k += 4
-        coming.a = _either(k < end, coming.a, waste)
-        coming.b = _either(k + 1 < end, coming.b, waste)
-        coming.c = _either(k + 2 < end, coming.c, waste)
-        coming.d = _either(k + 3 < end, coming.d, waste)
-        _subtract_four(&panel, coming, values + k, &lanes[0], &turned[0])
-    target.count, update.work = panel.count, work
-
-
-cdef Py_ssize_t _update(
-    Panel* panel, Lines along, Lines across, const void* pivots, bint hermitian
+cdef inline Py_ssize_t _subtract(
+    octet* form, Panel* panel, const Strip* strip, const double* lines, unsigned lanes,
+    const scalar* kind,
 ) noexcept nogil:
-    cdef Update update = Update(
-        along.lines, along.indices, along.values, across.crossing_count, across.crossing,
-        across.crossings, pivots, hermitian, along.size, 0,
+    """Take from the panel the strip's active rows times `lines`."""
+    cdef Row* rows = panel.rows
+    cdef double* values = panel.values
+    cdef double[TILE] four
+    cdef Py_ssize_t k, width = WIDTH * sizeof(scalar) // 8
+    cdef Py_ssize_t count = meeting(
+        form, rows, strip.rows + strip.active, strip.end - strip.active, lanes
     )
-    if along.is_complex:
-        vectorized(_subtract[cdouble], panel, &update, <const cdouble*>update.values)
-    else:
-        vectorized(_subtract[double], panel, &update, <const double*>update.values)
-    return update.work
-
-
-cdef void _harvest(
-    Panel* panel, const double* floors, Index* indices, scalar* taken, Py_ssize_t* found
-) noexcept nogil:
-    cdef const scalar* values = <const scalar*>panel.values
-    cdef const scalar* row
-    cdef Py_ssize_t first, slot, lane, count = 0
-    cdef unsigned long long passing, passes
-    for first in range(0, panel.count, 64):
-        passing = 0
-        for slot in range(first, min(first + 64, panel.count)):
-            passes = 0
-            for lane in range(WIDTH):
-                passes |= not squared_magnitude(values[slot * WIDTH + lane]) <= floors[lane]
-            passing |= passes << (slot - first)
-        while passing:
-            indices[count] = panel.indices[first + lowest_bit(passing)]
-            count, passing = count + 1, passing & (passing - 1)
-    sort_indices(indices, count)
-    for slot in range(count):
-        row = values + <Py_ssize_t>panel.slots[indices[slot]] * WIDTH
-        memcpy(taken + slot * WIDTH, row, WIDTH * sizeof(scalar))
-    cdef const Index* listed = panel.indices
+    cdef Table table = _make_room(panel, rows, count)
+    cdef Strip packed = strip[0]
     cdef Four at
+    for k in range(0, count, 4):
+        at = _slots(&table, rows + k)
+        at = Four(at.a * width, at.b * width, at.c * width, at.d * width)
+        _unpack_row(form, &packed, rows[k].packing, four, 32, kind)
+        _unpack_row(form, &packed, rows[k + 1].packing, four + 8, 32, kind)
+        _unpack_row(form, &packed, rows[k + 2].packing, four + 16, 32, kind)
+        _unpack_row(form, &packed, rows[k + 3].packing, four + 24, 32, kind)
+        if scalar is double:
+            _subtract_four(form, values, at, four, lines, lanes, NULL, 0)
+        else:
+            _subtract_four(form, values, at, four, lines, lanes, lines + TILE, -1)
+            _subtract_four(form, values + WIDTH, at, four, lines + TILE, lanes, lines, 1)
+    panel.count = table.count
+    return count
+
+
+cdef inline void _fetch(const Strip* strip, Index at) noexcept nogil:
+    cdef const double* values = strip.values + (strip.rows[at].packing >> 8)
+    prefetch(values)
+    prefetch(values + 8)
+    prefetch(values + 16)
+
+
+cdef void _form(
+    octet* form, Panel* panel, Across* across, scalar* growth, Py_ssize_t* work
+) noexcept nogil:
+    cdef double[2 * TILE] lines
+    cdef octet[2] sums
+    cdef Strip* strips
+    cdef const Strip* along = panel.factors[0].strips
+    cdef Py_ssize_t k, first, number, coming, is_dropped
+    cdef unsigned lanes
+    number = first_across(across.factors, panel.begin)[0]
+    while number >= 0:
+        strips = across.factors.strips + number
+        prefetch(strips.rows + strips.upcoming)
+        prefetch(along[number].rows + along[number].active)
+        number = strips.next
+    _load(panel, <const scalar*>panel.source.values)
+    for is_dropped in range(1 + panel.keeps_dropped):
+        strips = across.factors[is_dropped].strips
+        number = first_across(across.factors + is_dropped, panel.begin)[0]
+        fill(&sums[0], 0.0)
+        fill(&sums[1], 0.0)
+        while number >= 0:
+            coming, first = strips[number].next, number * WIDTH
+            if coming >= 0:
+                _fetch(strips + coming, strips[coming].upcoming)
+                _fetch(along + coming, along[coming].active)
+            lanes = _crossing(form, strips + number, panel.begin, &lines[0], growth)
+            _weigh(
+                form, &lines[0], <const scalar*>across.pivots + first,
+                <const scalar*>across.solution + first, &sums[0], across.hermitian,
+            )
+            # The T version leaves out only the products of two dropped entries.
+            for k in range(1 + panel.keeps_dropped - is_dropped):
+                work[0] += _subtract(
+                    form, panel, panel.factors[k].strips + number, &lines[0], lanes, growth
+                )
+            number = coming
+        put(&sums[0], &lines[0])
+        put(&sums[1], &lines[WIDTH])
+        for k in range(0 if is_dropped else WIDTH):
+            if scalar is double:
+                growth[k] = -lines[k]
+            else:
+                growth[k].real, growth[k].imag = -lines[k], -lines[WIDTH + k]
+
+
+cdef Py_ssize_t form(Panel* panel, Index begin, Across* across) noexcept nogil:
+    cdef Py_ssize_t work = 0
+    panel.begin = begin
+    if panel.is_complex:
+        with_octets(
+            _form[Whole, cdouble], _form[Halves, cdouble], panel, across, across.growth, &work
+        )
+    else:
+        with_octets(
+            _form[Whole, double], _form[Halves, double], panel, across, across.growth, &work
+        )
+    return work + panel.count
+
+
+cdef void clear(Panel* panel, unsigned closed) noexcept nogil:
+    cdef const Index* listed = panel.indices
     cdef Index* slots = panel.slots
-    for slot in range(0, panel.count & ~3, 4):
-        at = Four(listed[slot], listed[slot + 1], listed[slot + 2], listed[slot + 3])
+    cdef Py_ssize_t k, count = panel.count
+    cdef Four at
+    for k in range(min(WIDTH, panel.source.size - panel.begin)):
+        slots[panel.begin + k] = WASTE if closed >> k & 1 else -1
+    for k in range(WASTE + 1, count, 4):
+        at = Four(k, min(k + 1, count - 1), min(k + 2, count - 1), min(k + 3, count - 1))
+        at = Four(listed[at.a], listed[at.b], listed[at.c], listed[at.d])
         slots[at.a] = slots[at.b] = slots[at.c] = slots[at.d] = -1
-    for slot in range(panel.count & ~3, panel.count):
-        slots[listed[slot]] = -1
-    memset(panel.values, 0, panel.count * WIDTH * sizeof(scalar))
-    found[0] = count
-
-
-def _aligned(array):
-    """All but the few first items, so that each row of a panel fills whole cache lines."""
-    return array[-array.ctypes.data % 64 // array.itemsize :]
+    memset(panel.values, 0, count * WIDTH * 8 << panel.is_complex)
+    panel.count = WASTE + 1
 
 
 @cython.final
 cdef class Side:
-    """The lines that come from the rows of diag(row_scale) source diag(column_scale)."""
+    """The lines that come from the rows of diag(row_scale) matrix diag(column_scale)."""
 
-    def __init__(self, CSR source not None, row_scale, column_scale, capacity, keeps_dropped):
-        n, dtype = source.rows, source.dtype
-        self.source, self.kept = source, Lines(n, dtype, capacity)
-        self.dropped = Lines(n, dtype, capacity) if keeps_dropped else None
-        values, taken = (_aligned(make((n + 2) * WIDTH, dtype)) for make in (np.zeros, np.empty))
-        slots, indices = np.full(n + 1, -1, INDEX), np.empty((2, n + 1), INDEX)
-        slots[n] = n    # It takes the entries that are not wanted.
-        self.arrays = values, taken, slots, indices, row_scale, column_scale
-        self.panel = Panel(
-            0, 0, int_data(indices[0]), int_data(slots), scalar_data(values, source.is_complex)
+    def __init__(self, CSR matrix not None, row_scale, column_scale, bint keeps_dropped):
+        self.matrix, self.scales = matrix, (row_scale, column_scale)
+        self.kept = Lines(matrix.rows, matrix.is_complex)
+        self.dropped = Lines(matrix.rows, matrix.is_complex) if keeps_dropped else None
+        self.source = Source(
+            matrix.rows, matrix.starts, matrix.column_indices, matrix.values, NULL, NULL,
+            double_data(row_scale), double_data(column_scale),
         )
-        self.taken_indices, self.taken = int_data(indices[1]), scalar_data(taken, source.is_complex)
-        self.row_scale, self.column_scale = double_data(row_scale), double_data(column_scale)
 
     def number(self, order, position):
-        """Line k comes from row order[k], and column j has the index position[j] until shut."""
+        """Line k comes from row order[k], and column j has the index position[j]."""
         self.numbering = order, position
-        self.order, self.position = int_data(order), int_data(position)
+        self.source.order, self.source.position = int_data(order), int_data(position)
 
-    cdef void shut(self, Side across, Index k) noexcept nogil:
-        self.position[across.order[k]] = self.source.rows
-
-    cdef void enter(self, Index begin) noexcept nogil:
-        self.panel.begin = begin
-        self.kept.enter(begin)
-        if self.dropped is not None:
-            self.dropped.enter(begin)
-
-    cdef void leave(self, const unsigned char* closed, bint all_closed) noexcept nogil:
-        self.kept.leave(closed, all_closed)
-        if self.dropped is not None:
-            self.dropped.leave(closed, all_closed)
-
-    cdef Py_ssize_t form(self, Side across, const void* pivots, bint hermitian) noexcept nogil:
-        if self.source.is_complex:
-            _load(self, <const cdouble*>self.source.values)
-        else:
-            _load(self, <const double*>self.source.values)
-        cdef Py_ssize_t work = _update(&self.panel, self.kept, across.kept, pivots, hermitian)
-        if self.dropped is not None:
-            # The T version leaves out only the products of two dropped entries.
-            work += _update(&self.panel, self.dropped, across.kept, pivots, hermitian)
-            work += _update(&self.panel, self.kept, across.dropped, pivots, hermitian)
-        return work + self.panel.count
-
-    cdef Py_ssize_t harvest(self, const double* floors) noexcept nogil:
-        cdef Py_ssize_t count
-        cdef Panel* panel = &self.panel
-        cdef Index* indices = self.taken_indices
-        if self.source.is_complex:
-            vectorized(_harvest[cdouble], panel, floors, indices, <cdouble*>self.taken, &count)
-        else:
-            vectorized(_harvest[double], panel, floors, indices, <double*>self.taken, &count)
-        return count
+    cdef object allocate(self, Panel* panel):
+        cdef Py_ssize_t n = self.source.size, most = n + 2 * WIDTH
+        values = np.empty(most * WIDTH << self.kept.is_complex)
+        # Each row is to fill whole cache lines.
+        values = values[-values.ctypes.data % 64 // 8 :]
+        slots, lists = np.full(n + 1, -1, INDEX), np.empty(3 * most, INDEX)
+        slots[n], values[: (WASTE + 1) * WIDTH << self.kept.is_complex] = WASTE, 0
+        panel.slots, panel.values = int_data(slots), double_data(values)
+        panel.rows, panel.indices = <Row*>int_data(lists), int_data(lists) + 2 * most
+        panel.count = panel.zeroed = WASTE + 1
+        panel.source, panel.is_complex = self.source, self.kept.is_complex
+        panel.factors[0], panel.keeps_dropped = self.kept.factor, self.dropped is not None
+        if panel.keeps_dropped:
+            panel.factors[1] = self.dropped.factor
+        return values, slots, lists

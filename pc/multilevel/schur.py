@@ -30,7 +30,7 @@ def schur_complement(step: Elimination, form: Form, settings: Settings) -> CSR:
     if settings.schur == "m":
         whole = _galerkin(step, form, _OUTER_TOLERANCE * drop)
     else:
-        whole = deferred_rows(*step.sides, step.pivots, form is Form.HERMITIAN)
+        whole = deferred_rows(*step.sides, step.line_pivots, form is Form.HERMITIAN)
     ones = np.ones(whole.rows)
     sizes = maxima(whole, ones, ones)
     if form is not Form.GENERAL:

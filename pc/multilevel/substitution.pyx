@@ -4,138 +4,119 @@ cimport cython
 from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dgetrs, dsptrs, zgetrs, zhptrs, zsptrs
 
-from krylith.core.block cimport Block, Blocks, flattened
 from krylith.core.indices cimport Index
+from krylith.core.parts cimport aligned_start, share
 from krylith.core.scalars cimport cdouble, conjugate, scalar
-from krylith.core.vector cimport Vec, double_data, int_data, scalar_data
+from krylith.core.vector cimport Vec, Vectors, double_data, int_data, part_of, scalar_data
 from krylith.mat.base cimport Mat
 from krylith.pc.base cimport Inverse
-from krylith.pc.triangular.sweeps cimport ADJOINT, PLAIN, TRANSPOSED, Sweep, as_one_column, move
+from krylith.pc.multilevel.strips cimport Strips
+
+import numpy as np
+
+from krylith.mat.kernels.permutation import inverse_permutation
+
+# target[i] is scale[i] times source[order[i]], or its conjugate.
+ctypedef struct Move:
+    const Index* order
+    const double* scale
+    const void* source
+    void* target
+    Py_ssize_t size
+    bint is_complex, conjugates
+
+
+cdef void _move_part(const void* job, int part, int parts, double* unused) noexcept nogil:
+    cdef Move move = (<const Move*>job)[0]
+    cdef const double* source = <const double*>move.source
+    cdef double* target = <double*>move.target
+    cdef double sign = -1 if move.conjugates else 1
+    cdef Py_ssize_t i, j, end = aligned_start(move.size, part + 1, parts)
+    for i in range(aligned_start(move.size, part, parts), end):
+        j = move.order[i]
+        if move.is_complex:
+            target[2 * i] = move.scale[i] * source[2 * j]
+            target[2 * i + 1] = move.scale[i] * source[2 * j + 1] * sign
+        else:
+            target[i] = move.scale[i] * source[j]
 
 
 @cython.final
 cdef class Half:
     """The factor, the coupling and the permutation on one side of a level."""
 
-    cdef Sweep factor
+    cdef Strips factor
     cdef Mat coupling
-    cdef const Index* order
-    cdef const double* scale
+    cdef Move[2] moves      # from the caller's numbering, and back to it
     cdef object arrays
 
-    def __init__(self, Sweep factor not None, order, scale, Mat coupling):
-        self.factor, self.coupling, self.arrays = factor, coupling, (order, scale)
-        self.order, self.scale = int_data(order), double_data(scale)
+    def __init__(self, Strips factor not None, order, scale, Mat coupling):
+        position = inverse_permutation(order)
+        self.factor, self.coupling = factor, coupling
+        self.arrays = (order, scale), (position, scale.take(position))
+        for k, (indices, scales) in enumerate(self.arrays):
+            self.moves[k].order, self.moves[k].scale = int_data(indices), double_data(scales)
+
+    cdef void move(self, Vec target, Vec source, bint back, bint conjugates) noexcept nogil:
+        cdef Move job = self.moves[back]
+        job.source, job.target, job.size = source.data, target.data, self.factor.size
+        job.is_complex, job.conjugates = source.is_complex, conjugates
+        share(_move_part, &job, job.size, NULL, 0)
 
 
-cdef inline Block _rows(Block X, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-    X.data, X.size = <double*>X.data + (first * X.width << X.is_complex), count
-    return X
-
-
-cdef void _conjugate(scalar* x, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count):
-        x[k] = conjugate(x[k])
-
-
-cdef void _subtract(scalar* x, const scalar* y, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count):
-        x[k] = x[k] - y[k]
-
-
-cdef void _divide(Substitution level, scalar* x, Py_ssize_t width) noexcept nogil:
-    cdef const scalar* reciprocals = <const scalar*>level.reciprocals
-    cdef Py_ssize_t i, k
-    if width == 1:
-        for i in range(level.eliminated):
-            x[i] = x[i] * reciprocals[i]
-        return
-    for i in range(level.eliminated):
-        for k in range(i * width, (i + 1) * width):
-            x[k] = x[k] * reciprocals[i]
-
-
-cdef void _shear(Substitution level, scalar* x, Py_ssize_t width, bint back) noexcept nogil:
-    cdef Py_ssize_t pair, k, target, source
+cdef void _shear(Substitution level, scalar* x, bint back) noexcept nogil:
+    cdef Py_ssize_t pair, target, source
     cdef scalar phase
     for pair in range(level.pair_count):
         target, source = level.pairs[2 * pair + back], level.pairs[2 * pair + 1 - back]
         phase = (<const scalar*>level.phases)[pair]
-        phase = conjugate(phase) if level.hermitian and not back else phase
-        for k in range(width):
-            x[target * width + k] += phase * x[source * width + k]
+        x[target] += (conjugate(phase) if level.hermitian and not back else phase) * x[source]
 
 
-cdef int _solve_below(Substitution level, Block X, bint transposed) except -1 nogil:
-    cdef Block given = _rows(X, level.eliminated, X.size - level.eliminated), found
+cdef int _solve_below(Substitution level, Vec given, bint transposed) except -1 nogil:
+    cdef Vec found = part_of(level.work.at(1), 0, given.size)
     if given.size:
-        found = _rows(level.spare, level.eliminated, given.size)
-        if X.width > 1:
-            level.below.c_apply_block(given, found, transposed)
-        elif transposed:
-            level.below.c_apply_transpose(flattened(given), flattened(found))
+        if transposed:
+            level.below.c_apply_transpose(given, found)
         else:
-            level.below.c_apply(flattened(given), flattened(found))
-        memcpy(given.data, found.data, given.size * X.width * (8 << X.is_complex))
+            level.below.c_apply(given, found)
+        memcpy(given.data, found.data, given.size * (8 << given.is_complex))
     return 0
 
 
-cdef int _couple(
-    Mat coupling, Block source, Block target, Block spare, scalar* values, bint transposed
-) except -1 nogil:
+cdef int _couple(Mat coupling, Vec source, Vec target, Vec spare, bint transposed) except -1 nogil:
     """target -= coupling source, or its transpose."""
+    cdef Py_ssize_t k
     if source.size and target.size:
-        coupling.c_multiply_block(source, spare, transposed)
-        _subtract(values, <scalar*>spare.data, target.size * target.width)
+        if transposed:
+            coupling.c_multiply_transpose(source, part_of(spare, 0, target.size))
+        else:
+            coupling.c_multiply(source, part_of(spare, 0, target.size))
+        for k in range(target.size << target.is_complex):
+            (<double*>target.data)[k] -= (<double*>spare.data)[k]
     return 0
 
 
 cdef int _solve_arranged(
-    Substitution level, Half down, Half up, Block X, scalar* x, bint transposed
+    Substitution level, Half down, Half up, Vec x, bint transposed
 ) except -1 nogil:
-    cdef Py_ssize_t eliminated = level.eliminated, deferred = X.size - eliminated
-    cdef int descent = ADJOINT if level.hermitian else TRANSPOSED
+    cdef Vec head = part_of(x, 0, level.eliminated), trial = level.work.at(1)
+    cdef Vec tail = part_of(x, head.size, level.size - head.size)
     if down.coupling is None:
-        down.factor.substitute(X, descent)
-        _divide(level, x, X.width)
-        _solve_below(level, X, transposed)
-        up.factor.substitute(X, PLAIN)
+        down.factor.descend(x.data, level.hermitian)
+        _solve_below(level, tail, transposed)
+        up.factor.ascend(x.data, level.reciprocals)
         return 0
     # With E and F in place of their factors, each comes with a solve with B.
-    cdef Block head = _rows(X, 0, eliminated), tail = _rows(X, eliminated, deferred)
-    cdef Block spare = level.spare, trial = _rows(spare, 0, eliminated)
-    memcpy(trial.data, x, eliminated * X.width * sizeof(scalar))
-    down.factor.substitute(trial, descent)
-    _divide(level, <scalar*>trial.data, X.width)
-    up.factor.substitute(trial, PLAIN)
-    spare = _rows(spare, eliminated, deferred)
-    _couple(down.coupling, trial, tail, spare, <scalar*>tail.data, transposed)
-    _solve_below(level, X, transposed)
-    _couple(up.coupling, tail, head, trial, x, transposed)
-    down.factor.substitute(head, descent)
-    _divide(level, x, X.width)
-    up.factor.substitute(head, PLAIN)
-    return 0
-
-
-cdef int _solve(
-    Substitution level, Half down, Half up, Block R, Block Z, scalar* x, bint transposed
-) except -1 nogil:
-    cdef Block X = level.arranged
-    # The transpose of a Hermitian inverse is its conjugate.
-    cdef Py_ssize_t conjugated = X.size * X.width if level.hermitian and transposed else 0
-    move(X, R, down.order, down.scale, False)
-    _conjugate(x, conjugated)
-    _shear(level, x, X.width, False)
-    if level.hermitian:
-        _solve_arranged(level, level.lower, level.upper, X, x, False)
-    else:
-        _solve_arranged(level, down, up, X, x, transposed)
-    _shear(level, x, X.width, True)
-    _conjugate(x, conjugated)
-    move(Z, X, up.order, up.scale, True)
+    memcpy(trial.data, x.data, level.size * (8 << x.is_complex))
+    down.factor.descend(trial.data, level.hermitian)
+    up.factor.ascend(trial.data, level.reciprocals)
+    cdef Vec spare = part_of(trial, head.size, tail.size)
+    _couple(down.coupling, part_of(trial, 0, head.size), tail, spare, transposed)
+    _solve_below(level, tail, transposed)
+    _couple(up.coupling, tail, head, trial, transposed)
+    down.factor.descend(x.data, level.hermitian)
+    up.factor.ascend(x.data, level.reciprocals)
     return 0
 
 
@@ -145,8 +126,7 @@ cdef class Substitution(Inverse):
 
     cdef Half lower, upper
     cdef Inverse below
-    cdef Blocks work
-    cdef Block arranged, spare
+    cdef Vectors work
     cdef const void* reciprocals
     cdef const void* phases
     cdef const Index* pairs
@@ -156,32 +136,42 @@ cdef class Substitution(Inverse):
 
     def __init__(self, level, Inverse below):
         E, F = level.couplings or (None, None)
-        self.lower, self.upper, self.below = Half(*level.lower, E), Half(*level.upper, F), below
-        self.size, self.eliminated = level.size, level.pivots.size
+        self.lower = self.upper = Half(*level.lower, E)
+        if level.upper is not level.lower or level.couplings:
+            self.upper = Half(*level.upper, F)
+        self.size, self.eliminated, self.below = level.size, level.pivots.size, below
         self.is_complex, self.hermitian = level.pivots.dtype.kind == "c", level.hermitian
-        self.arrays, self.work = (1 / level.pivots, level), Blocks(2, self.size, self.is_complex)
+        self.arrays = np.reciprocal(level.pivots), level
+        self.work = Vectors(2, self.lower.factor.room, self.is_complex)
         self.reciprocals = scalar_data(self.arrays[0], self.is_complex)
         self.phases = scalar_data(level.phases, self.is_complex)
         self.pairs, self.pair_count = int_data(level.pairs), len(level.phases)
 
-    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
-        if R.width != self.arranged.width:
-            with gil:
-                self.arranged, self.spare = self.work.at(0, R.width), self.work.at(1, R.width)
-        cdef void* x = self.arranged.data
-        if transposed and self.is_complex:
-            return _solve(self, self.upper, self.lower, R, Z, <cdouble*>x, True)
-        if transposed:
-            return _solve(self, self.upper, self.lower, R, Z, <double*>x, True)
-        if self.is_complex:
-            return _solve(self, self.lower, self.upper, R, Z, <cdouble*>x, False)
-        return _solve(self, self.lower, self.upper, R, Z, <double*>x, False)
+    cdef void shear(self, Vec x, bint back) noexcept nogil:
+        if x.is_complex:
+            _shear(self, <cdouble*>x.data, back)
+        else:
+            _shear(self, <double*>x.data, back)
+
+    cdef int solve(self, Half down, Half up, Vec r, Vec z, bint transposed) except -1 nogil:
+        cdef Vec x = self.work.at(0)
+        # The transpose of a Hermitian inverse is its conjugate.
+        cdef bint conjugates = self.hermitian and transposed
+        down.move(x, r, False, conjugates)
+        self.shear(x, False)
+        if self.hermitian:
+            _solve_arranged(self, self.lower, self.upper, x, False)
+        else:
+            _solve_arranged(self, down, up, x, transposed)
+        self.shear(x, True)
+        up.move(z, x, True, conjugates)
+        return 0
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.c_apply_block(as_one_column(r), as_one_column(z), False)
+        return self.solve(self.lower, self.upper, r, z, False)
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self.c_apply_block(as_one_column(r), as_one_column(z), True)
+        return self.solve(self.upper, self.lower, r, z, True)
 
 
 @cython.final

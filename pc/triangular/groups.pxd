@@ -21,6 +21,6 @@ ctypedef struct Groups:
     bint single     # values are in float32
 
 
-# For each vector z of the block, subtract from each row its entries times z. For the other
-# forms of sweeps.pxd, do the transpose of that, from the last group to the first.
+# For each vector z of the block, subtract from each row its entries times z. For the
+# ADJOINT, do the conjugate transpose of that, from the last group to the first.
 cdef void solve_groups(const Groups* groups, Block Z, int form) noexcept nogil

@@ -57,7 +57,7 @@ cdef inline void _gather(
 
 
 cdef inline void _scatter(
-    const Groups* groups, const index* column, const stored* value, scalar* z, bint conjugated
+    const Groups* groups, const index* column, const stored* value, scalar* z
 ) noexcept nogil:
     cdef const index* row = <const index*>groups.rows + groups.row_count
     cdef Py_ssize_t parts = sizeof(scalar) // sizeof(double), group, length, i, j, k, m, _
@@ -74,10 +74,10 @@ cdef inline void _scatter(
                 prefetch(value - AHEAD)
                 # No load may have to wait for the address of a store.
                 i, j, k, m = column[0], column[1], column[2], column[3]
-                z[i] = z[i] - _times(value, 0, a, conjugated)
-                z[j] = z[j] - _times(value, 1, b, conjugated)
-                z[k] = z[k] - _times(value, 2, c, conjugated)
-                z[m] = z[m] - _times(value, 3, d, conjugated)
+                z[i] = z[i] - _times(value, 0, a, True)
+                z[j] = z[j] - _times(value, 1, b, True)
+                z[k] = z[k] - _times(value, 2, c, True)
+                z[m] = z[m] - _times(value, 3, d, True)
         else:
             length, row = -length, row - 1
             a = z[row[0]]
@@ -85,13 +85,13 @@ cdef inline void _scatter(
                 value, column = value - 4 * parts, column - 4
                 prefetch(value - AHEAD)
                 i, j, k, m = column[0], column[1], column[2], column[3]
-                z[m] = z[m] - _times(value, 3, a, conjugated)
-                z[k] = z[k] - _times(value, 2, a, conjugated)
-                z[j] = z[j] - _times(value, 1, a, conjugated)
-                z[i] = z[i] - _times(value, 0, a, conjugated)
+                z[m] = z[m] - _times(value, 3, a, True)
+                z[k] = z[k] - _times(value, 2, a, True)
+                z[j] = z[j] - _times(value, 1, a, True)
+                z[i] = z[i] - _times(value, 0, a, True)
             for _ in range(length & 3):
                 value, column = value - parts, column - 1
-                z[column[0]] = z[column[0]] - _times(value, 0, a, conjugated)
+                z[column[0]] = z[column[0]] - _times(value, 0, a, True)
 
 
 cdef void _solve_vector(
@@ -99,10 +99,8 @@ cdef void _solve_vector(
 ) noexcept nogil:
     if form == PLAIN:
         _gather(groups, column, value, z)
-    elif form == ADJOINT and scalar is not double:
-        _scatter(groups, column, value, z, True)
     else:
-        _scatter(groups, column, value, z, False)
+        _scatter(groups, column, value, z)
 
 
 cdef inline Py_ssize_t _number(
@@ -171,7 +169,7 @@ cdef void _solve_blocks(
     if form == PLAIN:
         _solve_block(groups, z, width, PLAIN)
     else:
-        _solve_block(groups, z, width, form)
+        _solve_block(groups, z, width, ADJOINT)
 
 
 cdef void _solve(const Groups* groups, scalar* z, Py_ssize_t width, int form) noexcept nogil:

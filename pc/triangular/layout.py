@@ -40,13 +40,6 @@ def lay_out(factors: Factors, hermitian: bool, single: bool) -> tuple[Sweep, Swe
     return lower, _sweep(A, upper, reciprocals, True, single)
 
 
-def lay_out_upper(U: CSR, single: bool) -> Sweep:
-    """A strictly upper triangle, for solves with I + U and with its transposes."""
-    spans = Spans(U.indptr[:-1], U.indptr[1:], U.nnz)
-    sweep = Slices(U, spans, None, serial_plan(U.rows, True, U.rows), single)
-    return lay_out_upper(U, False) if single and not sweep.is_finite else sweep
-
-
 def describe_layout(forward: Sweep, backward: Sweep) -> str:
     layouts = " and ".join(dict.fromkeys([forward.name, backward.name]))
     shared = ", in strands for threads" if forward.plan.is_shared or backward.plan.is_shared else ""

@@ -13,7 +13,7 @@ class Slices(Sweep):
     bases: Array
     reciprocals: Array
     def __init__(
-        self, A: CSR, triangle: Spans, reciprocals: Array | None, plan: Plan, single: bool
+        self, A: CSR, triangle: Spans, reciprocals: Array, plan: Plan, single: bool
     ) -> None: ...
 
 class MirroredSlices(Sweep):

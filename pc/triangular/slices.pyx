@@ -37,9 +37,6 @@ _SINGLE = np.float32, np.complex64
 cdef enum:
     # Longer rows overlap well enough on their own.
     LONGEST_SLICED = 63
-    # A factor that comes without pivots is one with much fill, and is solved with too few times
-    # to repay the sorting of rows that are longer than this in the mean.
-    LONGEST_SORTED = 12
 
 # Rows to be stored together, and the counts of groups, rows and entries before them.
 ctypedef struct Group:
@@ -148,7 +145,7 @@ cdef void _write_group(
         begin, end = self.begin[i], self.end[i]
         (<index*>self.row)[at[1] + lane] = i - base
         if self.backward:
-            scale = reciprocals[i] if reciprocals else 1
+            scale = reciprocals[i]
             for k in range(end - 1, begin - 1, -1):
                 _put(values, place, given[k] * scale)
                 columns[place], place = numbers[k] - base, place + count
@@ -176,10 +173,7 @@ cdef inline void _write(Slices self, Group* group, const scalar* given) noexcept
 
 @cython.final
 cdef class Slices(Sweep):
-    """`starts` has, for each segment, the groups, rows and entries that come before it.
-
-    Without `reciprocals`, an upper triangle is stored as it is, and offers only `substitute`.
-    """
+    """`starts` has, for each segment, the groups, rows and entries that come before it."""
 
     name = "rows"
     cdef readonly object shapes, rows, columns, values, starts, bases, reciprocals
@@ -209,8 +203,7 @@ cdef class Slices(Sweep):
         index_type = np.uint16 if self.narrow else INDEX
         self.shapes, self.starts = np.empty(A.rows, INDEX), np.zeros((len(bounds), 3), OFFSET)
         self.rows, self.columns = np.empty(A.rows, index_type), np.empty(room, index_type)
-        if reciprocals is not None:
-            self.reciprocals, self.reciprocal = reciprocals, scalar_data(reciprocals, A.is_complex)
+        self.reciprocals, self.reciprocal = reciprocals, scalar_data(reciprocals, A.is_complex)
         self.start, self.base = long_data(self.starts), int_data(self.bases)
         self.begin, self.end = int_data(triangle.begin), int_data(triangle.end)
         self.single, self.takes_blocks = single, True
@@ -239,7 +232,7 @@ cdef class Slices(Sweep):
     cdef void _pack(self, CSR A, Py_ssize_t segment, Index* work, Py_ssize_t window) noexcept nogil:
         cdef Py_ssize_t first = self.bounds[segment], size = self.bounds[segment + 1] - first
         cdef Py_ssize_t lowest = A.rows - first - size if self.backward else first
-        cdef Py_ssize_t step, i, k, count = 0, taken = 0, entries = 0
+        cdef Py_ssize_t step, i, k, count = 0, taken = 0
         cdef const Index* columns = A.column_indices
         cdef Index deepest
         # Both keys are indexed by row. The depth after the last is that of all earlier segments.
@@ -249,19 +242,17 @@ cdef class Slices(Sweep):
         cdef Index* by_length = order + window
         for step in range(size):
             i = row_at(first + step, A.rows, self.backward)
-            length[i], depth[i] = min(self.end[i] - self.begin[i], LONGEST_SLICED + 1), step
-            entries += length[i]
+            length[i] = min(self.end[i] - self.begin[i], LONGEST_SLICED + 1)
             if length[i]:
                 order[count], count = i, count + 1
-        if self.reciprocal or entries < LONGEST_SORTED * count:
-            work[size] = -1
-            for step in range(size):
-                i, deepest = row_at(first + step, A.rows, self.backward), -1
-                for k in range(self.begin[i], self.end[i]):
-                    deepest = max(deepest, work[min(<size_t>(columns[k] - lowest), <size_t>size)])
-                depth[i] = deepest + 1
-            _sort(length, order, by_length, count, by_length + window)
-            _sort(depth, by_length, order, count, by_length + window)
+        work[size] = -1
+        for step in range(size):
+            i, deepest = row_at(first + step, A.rows, self.backward), -1
+            for k in range(self.begin[i], self.end[i]):
+                deepest = max(deepest, work[min(<size_t>(columns[k] - lowest), <size_t>size)])
+            depth[i] = deepest + 1
+        _sort(length, order, by_length, count, by_length + window)
+        _sort(depth, by_length, order, count, by_length + window)
 
         cdef Offset* at = self.start + 3 * (segment + 1)
         cdef Group group = Group(order, 1, columns, self.base[segment], at)
@@ -303,11 +294,6 @@ cdef class Slices(Sweep):
             if self.backward:
                 _divide_rows(Z, self.reciprocal, self.size - end, end - begin, scale)
             _solve(self, number, Z, PLAIN)
-
-    cdef void substitute(self, Block Z, int form) noexcept nogil:
-        cdef Py_ssize_t step, segments = self.strands[self.strand_count]
-        for step in range(segments):
-            _solve(self, step if form == PLAIN else segments - 1 - step, Z, form)
 
 
 @cython.final

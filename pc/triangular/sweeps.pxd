@@ -8,9 +8,9 @@ ctypedef fused stored:
     double
 
 
-# What a solve with a triangle T inverts: I + T, its transpose, or its conjugate transpose.
+# What a solve with a triangle T inverts: I + T, or its conjugate transpose.
 cdef enum:
-    PLAIN, TRANSPOSED, ADJOINT
+    PLAIN, ADJOINT
 
 
 # A run of rows that is solved in one go. Positions count rows in the order of the sweep.
@@ -44,19 +44,10 @@ cdef class Sweep:
     cdef double run(self, Vec r, Vec z, double scale) noexcept nogil
     # The same in place for each vector of a block, on one thread.
     cdef void run_block(self, Block Z, double scale) noexcept nogil
-    # Solve with the triangle alone, in place. Only a sweep that takes blocks has this.
-    cdef void substitute(self, Block Z, int form) noexcept nogil
 
 
 # For a contiguous array in either precision.
 cdef bint all_finite(values) except -1
-
-
-# Row i of the target is scale[i] times row order[i] of the source; with `back`, row order[i] of the
-# target is scale[i] times row i of the source. NULL scales nothing.
-cdef void move(
-    Block target, Block source, const Index* order, const double* scale, bint back
-) noexcept nogil
 
 
 cdef inline Block as_one_column(Vec z) noexcept nogil:

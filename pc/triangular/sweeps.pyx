@@ -103,36 +103,30 @@ cdef class Sweep:
     cdef void run_block(self, Block Z, double scale) noexcept nogil:
         pass
 
-    cdef void substitute(self, Block Z, int form) noexcept nogil:
-        pass
-
 
 cdef inline void _move(
-    Block target, Block source, const Index* order, const double* scale, Py_ssize_t width, bint back
+    Block target, Block source, const Index* order, Py_ssize_t width, bint back
 ) noexcept nogil:
     cdef const double* given = <const double*>source.data
     cdef double* moved = <double*>target.data
     cdef Py_ssize_t i, k
-    cdef double factor
     for i in range(source.size):
-        factor = scale[i] if scale else 1
         for k in range(width):
             if back:
-                moved[order[i] * width + k] = factor * given[i * width + k]
+                moved[order[i] * width + k] = given[i * width + k]
             else:
-                moved[i * width + k] = factor * given[order[i] * width + k]
+                moved[i * width + k] = given[order[i] * width + k]
 
 
-cdef void move(
-    Block target, Block source, const Index* order, const double* scale, bint back
-) noexcept nogil:
+cdef void _permute(Block target, Block source, const Index* order, bint back) noexcept nogil:
+    """Row i of the target is row order[i] of the source, or with `back` the reverse."""
     cdef Py_ssize_t width = source.width << source.is_complex
     if width == 1:
-        _move(target, source, order, scale, 1, back)
+        _move(target, source, order, 1, back)
     elif width == 2:
-        _move(target, source, order, scale, 2, back)
+        _move(target, source, order, 2, back)
     else:
-        _move(target, source, order, scale, width, back)
+        _move(target, source, order, width, back)
 
 
 cdef class TriangularSolve(PC):
@@ -173,7 +167,7 @@ cdef class TriangularSolve(PC):
         return 0
 
     cdef void _arrange(self, Block target, Block source, bint transposed, bint back) noexcept nogil:
-        move(target, source, self.rows if transposed == back else self.columns, NULL, back)
+        _permute(target, source, self.rows if transposed == back else self.columns, back)
 
     cdef int _solve(self, Vec r, Vec z, bint transposed, double* dot) except -1 nogil:
         cdef Vec source = r, target = z

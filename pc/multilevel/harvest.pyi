@@ -1,0 +1,1 @@
+# Only for compiled code: see harvest.pxd.

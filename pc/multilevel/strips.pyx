@@ -1,0 +1,191 @@
+"""A finished factor, packed for the solves, and their sharing among threads."""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from krylith.core.parts cimport in_parts
+from krylith.core.tasks cimport run_tasks
+from krylith.core.threads cimport threads_for
+from krylith.core.vector cimport int_data, typed_data
+from krylith.pc.multilevel.lines cimport Lines, Strip
+from krylith.pc.multilevel.octets cimport ALL, Halves, Row, Whole, bit_count, octet, with_octets
+from krylith.pc.multilevel.sweeps cimport Sweep, sweep_run
+from krylith.pc.triangular.sweeps cimport all_finite, stored
+
+import numpy as np
+
+from krylith.core.arrays import INDEX
+
+ctypedef struct Packing:
+    const Strip* strips
+    const Index* bounds             # the strips of each run
+    const Index* firsts             # the first line of each run, among the eliminated
+    const unsigned char* closed     # for each strip, the mask of its eliminated lines
+    Run* runs
+    Py_ssize_t parts, tail, size, end   # rows from `end` on are left out
+    bint is_complex, single
+
+
+cdef inline unsigned _squeezed(unsigned mask, unsigned closed) noexcept nogil:
+    """The mask without the lanes that are not closed."""
+    cdef unsigned lane, squeezed = 0
+    if closed == ALL:
+        return mask
+    for lane in range(WIDTH):
+        squeezed |= (mask >> lane & 1) << bit_count(closed & ((1 << lane) - 1))
+    return squeezed
+
+
+cdef inline stored* _copy(
+    stored* values, const Strip* strip, unsigned packing, bint is_complex
+) noexcept nogil:
+    cdef const double* given = strip.values + (packing >> 8)
+    cdef stored[WIDTH] eight
+    cdef Py_ssize_t k, _, count = bit_count(packing & ALL)
+    for _ in range(1 + is_complex):
+        for k in range(WIDTH):
+            eight[k] = given[k]
+        memcpy(values, eight, sizeof(eight))
+        values, given = values + count, given + count
+    return values
+
+
+cdef void _pack(octet* form, const Packing* job, Index number, stored* values) noexcept nogil:
+    cdef Run run = job.runs[number]
+    cdef Py_ssize_t s, k, count, first = job.firsts[number], tail = job.tail, end = job.end
+    cdef Py_ssize_t shift = number * (job.size - tail) if number < job.parts else 0
+    cdef bint is_complex = job.is_complex
+    cdef unsigned closed
+    cdef Strip strip
+    cdef Head head
+    cdef Row row
+    run.head_count = run.row_count = 0
+    for s in range(job.bounds[number], job.bounds[number + 1]):
+        strip, closed, k, count = job.strips[s], job.closed[s], 0, run.row_count
+        if not closed:
+            continue
+        head.first, head.width = first, bit_count(closed)
+        memset(head.block, 0, WIDTH)
+        while strip.rows[k].index - first < head.width:
+            row, k = strip.rows[k], k + 1
+            head.block[row.index - first] = _squeezed(row.packing & ALL, closed)
+            values = _copy(values, &strip, row.packing, is_complex)
+        while strip.rows[k].index < end:
+            row, k = strip.rows[k], k + 1
+            run.indices[count] = row.index + (shift if row.index >= tail else 0)
+            run.masks[count], count = _squeezed(row.packing & ALL, closed), count + 1
+            values = _copy(values, &strip, row.packing, is_complex)
+        for k in range(3):
+            run.indices[count + k], run.masks[count + k] = first, 0
+        head.rows, first = (count - run.row_count + 3) & -4, first + head.width
+        run.heads[run.head_count], run.head_count = head, run.head_count + 1
+        run.row_count += head.rows
+    run.value_count = values - <stored*>run.values
+    memset(values, 0, WIDTH * sizeof(stored))
+    job.runs[number] = run
+
+
+cdef int _pack_run(void* packing, Index number, int worker) except -1 nogil:
+    cdef const Packing* job = <const Packing*>packing
+    cdef void* values = job.runs[number].values
+    if job.single:
+        with_octets(_pack[Whole, float], _pack[Halves, float], job, number, values)
+    else:
+        with_octets(_pack[Whole, double], _pack[Halves, double], job, number, values)
+    return 0
+
+
+ctypedef struct Sharing:
+    Sweep sweep
+    const Run* runs
+    int parts
+    double* tail
+    Py_ssize_t length   # of the tail, in doubles
+
+
+cdef void _sweep_parts(const void* sharing, int member, int members, double* unused) noexcept nogil:
+    cdef const Sharing* job = <const Sharing*>sharing
+    cdef int part = member
+    while part < job.parts:
+        if part and job.sweep.reciprocals:
+            memcpy(job.tail + part * job.length, job.tail, job.length * 8)
+        elif part:
+            memset(job.tail + part * job.length, 0, job.length * 8)
+        sweep_run(&job.sweep, job.runs + part)
+        part += members
+
+
+cdef void _sweep(Strips self, void* x, const void* reciprocals, bint conjugates) noexcept nogil:
+    cdef Sharing job = Sharing(
+        Sweep(x, reciprocals, self.is_complex, self.single, conjugates), self.runs, self.parts,
+        <double*>x + (self.tail << self.is_complex), (self.size - self.tail) << self.is_complex,
+    )
+    cdef Py_ssize_t part, k
+    if reciprocals:
+        sweep_run(&job.sweep, self.runs + self.parts)
+    if self.parts:
+        in_parts(_sweep_parts, &job, min(self.parts, threads_for(self.nnz)), NULL, 0)
+    if not reciprocals:
+        for part in range(1, self.parts):
+            for k in range(job.length):
+                job.tail[k] += job.tail[part * job.length + k]
+        sweep_run(&job.sweep, self.runs + self.parts)
+
+
+cdef list _make_room(Run* run, const Strip* strips, Py_ssize_t count, dtype, bint is_complex):
+    cdef Py_ssize_t s, rows = 4, entries = 0
+    for s in range(count):
+        rows, entries = rows + ((strips[s].end + 3) & -4), entries + strips[s].entries
+    heads, indices = np.empty(count * sizeof(Head), np.uint8), np.empty(rows, INDEX)
+    masks, values = np.empty(rows, np.uint8), np.empty((entries << is_complex) + WIDTH, dtype)
+    run.heads, run.indices = <Head*>typed_data(heads, np.uint8), int_data(indices)
+    run.masks, run.values = <unsigned char*>typed_data(masks, np.uint8), typed_data(values, dtype)
+    return [values, heads, indices, masks]
+
+
+@cython.final
+cdef class Strips:
+    """The `lines`, if `single` in float32 where none overflows.
+
+    They are renumbered so that those of the mask `eliminated` come first, and `bounds` are those
+    of their parts. With `trims`, the entries at deferred indices are left out.
+    """
+
+    def __init__(
+        self, Lines lines not None, bint single, eliminated=None, bounds=(0,), bint trims=False
+    ):
+        cdef Py_ssize_t k, n = lines.size
+        self.size, self.parts, self.is_complex = n, len(bounds) - 1, lines.is_complex
+        eliminated = np.ones(n, bool) if eliminated is None else eliminated
+        closed = np.packbits(eliminated, bitorder="little")
+        firsts = np.array([np.count_nonzero(eliminated[:end]) for end in (*bounds, n)], INDEX)
+        strips = np.array([*(bound // WIDTH for bound in bounds), lines.strip_count], INDEX)
+        self.single, self.tail = single, firsts[self.parts]
+        self.room = n + max(self.parts - 1, 0) * (n - self.tail)
+        runs = np.empty((self.parts + 1) * sizeof(Run), np.uint8)
+        self.runs, self.arrays = <Run*>typed_data(runs, np.uint8), []
+        cdef Packing job = Packing(
+            lines.factor.strips, int_data(strips), int_data(firsts),
+            <unsigned char*>typed_data(closed, np.uint8), self.runs, self.parts, self.tail, n,
+            firsts[self.parts + 1] if trims else n, self.is_complex, single,
+        )
+        for k in range(self.parts + 1):
+            self.arrays.append(_make_room(
+                self.runs + k, job.strips + job.bounds[k], job.bounds[k + 1] - job.bounds[k],
+                np.dtype(np.float32 if single else np.float64), self.is_complex,
+            ))
+        self.arrays.append(runs)
+        with nogil:
+            run_tasks(_pack_run, &job, self.parts + 1, max(self.parts, 1))
+        self.nnz = 0
+        for k in range(self.parts + 1):
+            self.nnz += self.runs[k].value_count >> self.is_complex
+            if single and not all_finite(self.arrays[k][0][: self.runs[k].value_count]):
+                self.__init__(lines, False, eliminated, bounds, trims)
+                break
+
+    cdef void descend(self, void* x, bint conjugates) noexcept nogil:
+        _sweep(self, x, NULL, conjugates)
+
+    cdef void ascend(self, void* x, const void* reciprocals) noexcept nogil:
+        _sweep(self, x, reciprocals, False)
