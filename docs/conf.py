@@ -14,11 +14,11 @@ project, release = "krylith", krylith.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "docstrings"]
 html_theme, html_title, html_show_copyright = "furo", f"krylith {release}", False
 myst_heading_anchors = 4
-default_role = "code"
+default_role, smartquotes = "py:obj", False
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 autodoc_member_order = "bysource"
-autodoc_mock_imports = ["jax", "torch"]
+autodoc_mock_imports = ["jax", "pytest", "torch"]
 autodoc_typehints = "none"
 napoleon_google_docstring, napoleon_use_param, napoleon_use_rtype = False, False, False
 

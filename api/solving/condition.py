@@ -29,7 +29,7 @@ _POWER_STEPS, _POWER_ROUNDS = 30, 200
 
 
 class Condition(NamedTuple):
-    """What `condition` returns."""
+    """What `krylith.condition` returns."""
 
     #: The least modulus of an eigenvalue of M⁻¹ A.
     smallest: float

@@ -23,7 +23,7 @@ from krylith.solving.reporting import fill_of, finish_setup
 
 
 class Preconditioner(LinearOperator):
-    """What `preconditioner` returns: an approximate inverse M, as a SciPy LinearOperator.
+    """What `krylith.preconditioner` returns: an approximate inverse M, as a SciPy LinearOperator.
 
     Apply it as ``M @ r``, ``M.T @ r`` or ``M.H @ r``. It also has the attributes of its
     component, such as the `L` and `U` of an incomplete factorization.
@@ -35,7 +35,7 @@ class Preconditioner(LinearOperator):
     fill : float
         `nnz` over that of the matrix.
     component : krylith.PC
-        The component itself, which neither checks its input nor guards against threads.
+        The component itself, which is not guarded against calls from several threads.
     """
 
     def __init__(self, component: PC, A: Mat, threads: int | None) -> None:

@@ -47,7 +47,7 @@ class Solver:
     Parameters
     ----------
     A, options, P, prefix
-        As for `solve`.
+        As for `krylith.solve`.
 
     Examples
     --------
