@@ -60,11 +60,30 @@ def _unknown(entry: Entry, prefix: str) -> str:
     best = nearest(rest, candidates)
     if not match:
         # The group may be the misspelt part, as in -sub_cp, or left out, as in -rtol.
-        completed = next((name for name in candidates if name.endswith(f"_{rest}")), None)
+        endings = (name for name in candidates if name.endswith(f"_{rest}"))
+        completed = min(endings, key=len, default=None)
         likeliest = _SCIPY_NAMES.get(rest) or completed
         best = likeliest or _nearest_under_a_prefix(rest, candidates) or best
     hint = f" Did you mean -{stem}{best}?" if best else ""
     return f"Unknown option -{entry.name}.{hint} -help lists the options."
+
+
+def _readers(name: str) -> str:
+    """A sentence, after a space, on the built-in components that read an unprefixed option."""
+    group, _, rest = name.partition("_")
+    if name == "ordering":
+        return " A preconditioner takes its ordering from -pc_ordering."
+    if group not in registry.GROUPS or not rest:
+        return ""
+    readers = [
+        component
+        for component in registry.components(group)
+        if registry.owners(group, component) == ["krylith"]
+        for option in declared_options(registry.load(group, component))
+        if name in spellings(group, component, option)
+    ]
+    is_informative = 0 < len(readers) < len(registry.components(group)) / 2
+    return f" It is an option of {', '.join(readers)}." if is_informative else ""
 
 
 def _complaint(entry: Entry, prefix: str) -> tuple[str, bool]:
@@ -120,7 +139,8 @@ def report_unused(options: Options, prefixes: set[str], shared: bool = False) ->
             continue  # One string may configure several prefixed solvers.
         if not prefix.startswith(options.prefix):
             near = near or options.prefix + prefix
-        hint = f" Did you mean -{near}{entry.name.removeprefix(prefix)}?" if near else ""
+        name = entry.name.removeprefix(prefix)
+        hint = f" Did you mean -{near}{name}?" if near else _readers(name)
         source = f" in {ENVIRONMENT}" if entry.from_environment else ""
         warn(
             f"The option -{entry.name}{source} was not used: no chosen component reads it.{hint}",

@@ -67,6 +67,7 @@ def test_flags_and_negative_numbers():
         ("-ksp lu", "no ksp named 'lu'. That is a preconditioner"),
         ("-pc rcm", "That is an ordering, which -pc_ordering chooses"),
         ({"maxiter": 10}, "Did you mean -ksp_max_it"),
+        ("-nullspace constant", "Did you mean -mat_nullspace"),
         ({"tol": 1e-3}, "Did you mean -ksp_rtol"),
         ({"pc": object()}, "Or give a LinearOperator"),
         ("-ksp 'cg", "not closed"),
@@ -84,6 +85,20 @@ def test_mistakes_are_named(options, message):
 def test_an_option_that_nothing_reads_warns(stray):
     with pytest.warns(OptionWarning, match=f"{stray.split()[0]} was not used"):
         view(f"-ksp cg -pc none {stray}")
+
+
+@pytest.mark.parametrize(
+    ("options", "hint"),
+    [
+        ("-pc ilu -pc_drop 0.1", r"It is an option of icc, iluc, ilut, multilevel_ilu\.$"),
+        ("-pc bjacobi -sub_pc_sweep forward", r"It is an option of pbsor, sor, ssor\.$"),
+        ("-pc ilu -ordering rcm", "takes its ordering from -pc_ordering"),
+        ("-pc ilu -sub_ksp_rtol 0.1", r"reads it\.$"),
+    ],
+)
+def test_an_unread_option_is_told_who_reads_it(options, hint):
+    with pytest.warns(OptionWarning, match=hint):
+        view(options)
 
 
 def test_a_misspelt_prefix_is_pointed_out():
