@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import Array, read_only
+from krylith.core.arrays import INDEX, Array, read_only
 from krylith.core.reducer import Reducer
 from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
@@ -37,6 +37,48 @@ class Share:
     def view(self) -> Any:
         """The entries as a read-only SciPy matrix, with the columns of all processes."""
         return self.entries.scipy_view()
+
+    @property
+    def own(self) -> slice:
+        """The columns of `entries` that this process owns. The others are its ghosts."""
+        return slice(0, self.entries.columns)
+
+    def at_window(self, values: Array) -> Array:
+        """The rows of an array for all columns of `entries`, from each process's own."""
+        return values
+
+    def pad(self, values: Array, filler: float) -> Array:
+        """The same with one value for all ghosts, and so without a message."""
+        if len(values) == self.entries.columns:
+            return values
+        padded = np.full(self.entries.columns, filler, values.dtype)
+        padded[self.own] = values
+        return padded
+
+    @cached_property
+    def padded(self) -> CSR:
+        """A square matrix's `entries` with an empty row for each ghost, and so square again.
+
+        The kernels of one process work on it as they are. It shares the entries.
+        """
+        A, own = self.entries, self.own
+        if own.stop - own.start == A.columns:
+            return A
+        indptr = np.full(A.columns + 1, A.nnz, INDEX)
+        indptr[: own.start], indptr[own.start : own.stop + 1] = 0, A.indptr
+        return CSR.wrap(indptr, A.indices, A.data, (A.columns, A.columns))
+
+    def in_square_window(self) -> CSR:
+        """The same with the ghosts' rows, less their entries beyond the window."""
+        return self.entries
+
+    def ghost_block(self) -> CSR | None:
+        """Those rows alone."""
+        return None
+
+    def with_numbers(self, entries: CSR, numbers: Array, owned: int) -> Self:
+        """Any matrix whose columns have these ascending global numbers, `owned` of them ours."""
+        return replace(self, entries=entries)
 
     def holding(self, entries: Any) -> Self:
         """A SciPy matrix of the same shape, spread in the same way."""
@@ -86,7 +128,7 @@ class Share:
 
     @cached_property
     def _diagonal(self) -> Array:
-        return read_only(self.diagonal_block().diagonal())
+        return read_only(self.padded.diagonal()[self.own])
 
     def at_columns(self, vector: Array) -> Array:
         """The vector's value in the column of each entry."""
@@ -137,6 +179,12 @@ class Share:
     def system(self, hermitian: bool | None = None) -> Mat:
         """A square Mat for an inner solver. `hermitian` says what the caller knows."""
         return self.entries
+
+
+def global_numbers(reducer: Reducer, count: int) -> Array:
+    """Those of this process's `count` things, where the processes number theirs in turn."""
+    first = int(reducer.each(count)[: reducer.rank].sum())
+    return np.arange(first, first + count, dtype=np.int64)
 
 
 def share_of(A: Mat) -> Share:

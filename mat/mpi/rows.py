@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import INDEX, Array, read_only
+from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import TooLargeError
 from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
@@ -144,6 +144,26 @@ class RowBlock(Share):
         """With global columns, which takes a pass over the entries."""
         return _out_of_window(self.entries, self.window)
 
+    @property
+    def own(self) -> slice:
+        return self.window.own
+
+    def at_window(self, values: Array) -> Array:
+        return self.window.values(values)
+
+    def ghost_block(self) -> CSR:
+        return in_window(self.ghost_rows(self.halo), self.window)
+
+    def with_numbers(self, entries: CSR, numbers: Array, owned: int) -> "RowBlock":
+        rows, columns = Layout(self.reducer, entries.rows), Layout(self.reducer, owned)
+        return RowBlock(entries, rows, Window.around(columns, numbers))
+
+    def within(self, window: Window) -> "RowBlock":
+        """The same rows in a wider window."""
+        return RowBlock(
+            _in_other_window(self.entries, self.window, window), self.row_layout, window
+        )
+
     def holding(self, entries: Any) -> "RowBlock":
         if entries.shape[1] <= MAX_INDEX:
             entries = from_scipy(entries)
@@ -179,11 +199,6 @@ class RowBlock(Share):
         indices -= own.start
         shape = A.rows, self.column_layout.size
         return CSR.wrap(A.indptr - starts, indices, without(A.data, places), shape)
-
-    @cached_property
-    def _diagonal(self) -> Array:
-        diagonal = self.entries.scipy_view().diagonal(self.window.own.start)
-        return read_only(diagonal[: self.column_layout.size])
 
     def off_diagonal_block(self) -> CSR:
         """The entries in other ranks' columns, still numbered in the window."""

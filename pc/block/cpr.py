@@ -9,9 +9,10 @@ from krylith.mat.algebra import share_of
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.nullspace import supported_on
-from krylith.pc.block.point_block import BLOCK_SIZE, block_size_for, factored
+from krylith.pc.block.point_block import block_size_for, factored
 from krylith.pc.composition.circuit import Signal, circuit
 from krylith.pc.composition.inner import Composed
+from krylith.pc.composition.nodes import BLOCK_SIZE
 
 
 class CPR(Composed):
@@ -23,7 +24,8 @@ class CPR(Composed):
     References
     ----------
     Wallis, SPE 12265 (1983).
-    Lacroix, Vassilevski and Wheeler, Numer. Linear Algebra Appl. 8 (2001).
+    Lacroix and others, Decoupling preconditioners in the implicit parallel accurate reservoir
+    simulator (IPARS).
     """
 
     block_size = BLOCK_SIZE

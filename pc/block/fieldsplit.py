@@ -14,7 +14,6 @@ from krylith.mat.nullspace import supported_on
 from krylith.pc.base import Inverse
 from krylith.pc.block.components import vector_solver
 from krylith.pc.block.field import Field
-from krylith.pc.block.point_block import matrix_block_size
 from krylith.pc.block.schur import Blocks, is_zero, sign_of
 from krylith.pc.block.schur_solver import SchurSolver, suited_source
 from krylith.pc.block.splits import (
@@ -30,6 +29,7 @@ from krylith.pc.composition.block_solves import Additive, Multiplicative
 from krylith.pc.composition.circuit import Signal, circuit
 from krylith.pc.composition.index_sets import IndexSets
 from krylith.pc.composition.inner import Composed, InnerSolvers
+from krylith.pc.composition.nodes import matrix_block_size
 
 _SCHUR_OPTIONS = frozenset({"schur_fact_type", "schur_precondition", "schur_scale"})
 

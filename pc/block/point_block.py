@@ -10,11 +10,9 @@ from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.structure import entry_rows
 from krylith.pc.block.dense_blocks import DenseBlocks
+from krylith.pc.composition.nodes import BLOCK_SIZE, matrix_block_size
 from krylith.pc.forwarding import Forwarding
 
-BLOCK_SIZE = Option(
-    None, "Consecutive unknowns to a node; by default as the pattern shows.", kind=int, minimum=1
-)
 #: The kernels are for small blocks, and Ctrl-C does not reach into one.
 _LARGEST = 256
 _SIZES = range(2, 9)
@@ -22,12 +20,6 @@ _SIZES = range(2, 9)
 _SAMPLE = 840
 #: Scalar problems on grids fill about half of their blocks.
 _LEAST_FILL = 2 / 3
-
-
-def matrix_block_size(options: Options) -> int | None:
-    """PETSc takes the block size from the matrix."""
-    found = options.find(["mat_block_size"])
-    return BLOCK_SIZE.parse(found[1].value, f"-{found[1].name}") if found else None
 
 
 def require_whole_blocks(rows: int, size: int) -> None:
@@ -129,7 +121,7 @@ class PointBlockILU(PointBlock):
     """Point-block ILU(0): L U equals A on every block that has an entry.
 
     It pivots within a node's block, so it takes zeros on the diagonal.
-    Saad, Iterative Methods for Sparse Linear Systems, 2nd ed. (2003), section 10.3.
+    Saad, Iterative Methods for Sparse Linear Systems, 2nd ed. (2003).
     """
 
     def build(self, A: CSR, size: int) -> tuple[DenseBlocks, bool]:

@@ -6,6 +6,7 @@ from krylith.core.arrays import INDEX
 from krylith.core.errors import OptionError
 from krylith.core.option import Option
 from krylith.mat.base import Mat
+from krylith.pc.composition.nodes import matrix_block_size
 from krylith.pc.multigrid.coarsening import Coarsening, checked_transfers
 from krylith.pc.multigrid.cycle import Correction
 from krylith.pc.multigrid.grid import Grid, Transfers
@@ -57,22 +58,17 @@ class AMG(Multigrid):
 
     def setup(self, A: Mat) -> None:
         finest, lift = self.start(A), None
-        whole = finest.reducer.ranks == 1
-        one_sided = whole and not finest.hermitian and finest.null is None
-        if one_sided and (split := without_constraints(finest.A, finest.diagonal)):
+        if not finest.hermitian and finest.null is None and (split := without_constraints(finest)):
             finest, lift = self.start(split[0]), split[1]
         self._named = self.aggregation if self.coarsening.lower() == "auto" else self.coarsening
-        kept, self._kept = self._kept, None
-        self._reused = kept.transfers if kept and kept.serve(finest) else None
-        if kept and self._reused:
-            finest.vectors, finest.nodes = kept.vectors, kept.nodes
+        kept, self._kept, self._reused = self._kept, None, []
+        serves = finest.reducer.all(kept is not None and kept.serve(finest))
+        if kept and serves and finest.fits(kept.transfers[0]):
+            finest.vectors, finest.nodes, self._reused = kept.vectors, kept.nodes, kept.transfers
         else:
             self._prepare(finest)
         steps = self.descend(finest, "smoother_")
-        if whole:
-            self._kept = (
-                kept if self._reused else Kept.of(finest, [s.transfers for s in steps[:-1]])
-            )
+        self._kept = kept if self._reused else Kept.of(finest, [s.transfers for s in steps[:-1]])
         self.children.append(self._coarsening)
         usual = "auto" if self._named == "auto" else self._coarsening.usual_cycle
         self.top = self.ascend(steps, usual if self.cycle == "auto" else self.cycle)
@@ -85,7 +81,10 @@ class AMG(Multigrid):
         """Find the vectors and the nodes, and choose the coarsening."""
         self._coarsening = self._create("smoothed" if self._named == "auto" else self._named)
         if self._coarsening.takes_vectors:
-            attach_vectors(finest, self.near_nullspace, self.block_size, self.coordinates)
+            # The blocks of a format that was named may be for its speed alone.
+            of_matrix = None if self.options.chosen("mat") else matrix_block_size(self.options)
+            size = self.block_size or of_matrix
+            attach_vectors(finest, self.near_nullspace, size, self.coordinates)
         elif self.near_nullspace is not None or (self.block_size or 1) > 1:
             raise OptionError(
                 f"{self._coarsening.title} takes no near-null space and no blocks. "
@@ -105,10 +104,12 @@ class AMG(Multigrid):
 
     def coarsen(self, grid: Grid) -> Transfers | None:
         if self._reused:
-            return self._reused[grid.depth] if grid.depth < len(self._reused) else None
+            kept = self._reused[grid.depth] if grid.depth < len(self._reused) else None
+            if grid.reducer.all(kept is None) or grid.fits(kept):
+                return kept
+            self._reused = []  # A change of the pattern has moved this level's ghosts or rows.
         if grid.depth == 0:
-            open_choice = self._named == "auto" and grid.reducer.ranks == 1
-            transfers = to_linear_elements(grid) if open_choice else None
+            transfers = to_linear_elements(grid) if self._named == "auto" else None
             self._lowered = transfers is not None
             if transfers:
                 return transfers
@@ -121,7 +122,7 @@ class AMG(Multigrid):
             return None
         P, R = transfers
         transfers = checked_transfers(grid, P, R, self._coarsening.title)
-        return transfers if grid.shrinks_to(transfers.P.columns) else None
+        return transfers if grid.shrinks_to(transfers.basis.columns) else None
 
     def describe(self) -> list[str]:
         return ["the transfers of an earlier matrix"] * bool(self._reused) + super().describe()

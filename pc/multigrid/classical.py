@@ -3,10 +3,10 @@
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import Array
 from krylith.core.option import Option
+from krylith.mat.algebra import Share
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.product import with_transpose
 from krylith.mat.structure import with_values
@@ -25,6 +25,7 @@ class Classical(Coarsening):
 
     References
     ----------
+    De Sterck, Yang and Heys, SIAM J. Matrix Anal. Appl. 27 (2006).
     De Sterck, Falgout, Nolting and Yang, Numer. Linear Algebra Appl. 15 (2008).
     """
 
@@ -43,12 +44,9 @@ class Classical(Coarsening):
         graph = Couplings.of(grid)
         strong = graph.strength(self.threshold)
         roles = splitting.first_pass(graph.weights, strong)
-        unserved = self._unserved(grid, graph.linked(grid), roles == splitting.COARSE)
-        roles[unserved] = splitting.COARSE
         if aggressive := grid.depth < self.aggressive:
             roles = splitting.thinned(graph.weights, strong, roles)
-            roles[unserved] = splitting.COARSE
-        T = injection(roles == splitting.COARSE, grid.A.is_complex)
+        T = injection(roles[graph.share.own] == splitting.COARSE, grid.A.is_complex)
         if not grid.shrinks_to(T.columns):
             return None
         P, own = grid.lifted(T), (graph, strong, roles == splitting.ISOLATED)
@@ -56,32 +54,22 @@ class Classical(Coarsening):
             P = grid.improved(P, partial(self._interpolate, grid, own, aggressive))
         return grid.between(P)
 
-    def _unserved(self, grid: Grid, rows: Array, is_coarse: Array) -> Array:
-        """Those rows at the rank's border that depend on no coarse point, given all they hold."""
-        if not (rows.size and is_coarse.any()):
-            return rows
-        turn = sparse.diags_array(-grid.diagonal[rows].conj() / np.abs(grid.diagonal[rows]))
-        strongest, offered = (
-            (turn @ part).real.max(axis=1).toarray().ravel()
-            for part in (grid.matrix.view[rows], grid.A.scipy_view()[rows][:, is_coarse])
-        )
-        return rows[offered <= self.threshold * strongest]
-
     def _interpolate(
-        self, grid: Grid, own: tuple[Couplings, Array, Array], aggressive: bool, A: CSR, T: CSR
+        self, grid: Grid, own: tuple[Couplings, Array, Array], aggressive: bool, A: Share, T: CSR
     ) -> CSR:
         graph, strong, isolated = own
-        if A is not grid.A:
-            # It has other ranks' rows, whose lost entries must not make them look isolated.
-            graph = Couplings.scalar(A, A.diagonal())
-            strong, isolated = graph.strength(self.threshold), np.zeros(A.rows, bool)
+        if grid.reducer.ranks > 1:
+            # It needs other ranks' rows, whose lost entries must not make them look isolated.
+            square = Share(A.in_square_window())
+            graph = Couplings.scalar(square, square.diagonal())
+            strong, isolated = graph.strength(self.threshold), np.zeros(T.rows, bool)
         weights = transpose = graph.weights
         if not (aggressive or grid.hermitian):
             weights, transpose = with_transpose(
                 weights, grid.transpose if weights is grid.A else None
             )
             if weights is not graph.weights:
-                strong = graph._replace(weights=weights).strength(self.threshold)
+                strong = graph._replace(share=Share(weights)).strength(self.threshold)
         real = with_values(T, np.ascontiguousarray(T.data.real))
         rest = graph.diagonal, strong, isolated, real, self.truncation, self.row_entries
         if aggressive:

@@ -1,6 +1,7 @@
 from numpy.typing import ArrayLike
 
 from krylith.mat.base import Mat
+from krylith.mat.mpi.halo import Window
 from krylith.pc.base import PC, Inverse
 
 class Smoother: ...
@@ -10,8 +11,8 @@ class SolverSmoother(Smoother):
         self, A: Mat, solver: Inverse, damping: float = 1.0, adjoint: bool = False
     ) -> None: ...
 
-class Coupled(Smoother):
-    def __init__(self, smoother: Smoother, C: Mat) -> None: ...
+class Seam:
+    def __init__(self, window: Window) -> None: ...
 
 class Explicit(Inverse):
     def __init__(self, inverse: Mat) -> None: ...
@@ -21,7 +22,12 @@ class Correction(Inverse):
 
 class Level(Inverse):
     def __init__(
-        self, A: Mat, smoother: Smoother, correction: Inverse | None, sweeps: int = 1
+        self,
+        A: Mat,
+        smoother: Smoother,
+        correction: Inverse | None,
+        sweeps: int = 1,
+        seam: Seam | None = None,
     ) -> None: ...
 
 class Polynomial(Inverse):

@@ -6,6 +6,7 @@ work on blocks of vectors, of which a single vector is the narrowest.
 """
 
 cimport cython
+from libc.string cimport memset
 
 from krylith.core.block cimport flattened
 from krylith.core.scalars cimport is_finite
@@ -13,22 +14,11 @@ from krylith.core.signals cimport poll_signals
 from krylith.core.vector cimport Vec, Vectors, as_vec
 from krylith.mat.base cimport Mat
 from krylith.pc.base cimport PC, Inverse
+from krylith.pc.composition.blockwise cimport apply_to_block, rows_of, single
 
 import numpy as np
 
 from krylith.core.errors import InputError
-
-
-cdef inline Block _single(Vec x) noexcept nogil:
-    return Block(x.data, x.size, 1, x.is_complex, x.owner)
-
-
-cdef int _apply(Inverse inverse, Block r, Block z, bint transposed) except -1 nogil:
-    if r.width > 1:
-        return inverse.c_apply_block(r, z, transposed)
-    if transposed:
-        return inverse.c_apply_transpose(flattened(r), flattened(z))
-    return inverse.c_apply(flattened(r), flattened(z))
 
 
 cdef int _multiply(Mat A, Block x, Block y, bint transposed) except -1 nogil:
@@ -53,6 +43,11 @@ cdef void _conjugate(Block x) noexcept nogil:
         (<double*>x.data)[2 * i + 1] *= -1
 
 
+cdef void _clear(Block x) noexcept nogil:
+    if x.size:
+        memset(x.data, 0, x.size * x.width * (1 + x.is_complex) * sizeof(double))
+
+
 @cython.final
 cdef class _Work:
     """A few blocks. Unlike `Blocks`, it hands them out without a look at the GIL."""
@@ -60,8 +55,9 @@ cdef class _Work:
     cdef Vectors vectors
     cdef Py_ssize_t size, width
 
-    def __init__(self, Mat A, Py_ssize_t count):
-        self.size, self.width, self.vectors = A.rows, 1, Vectors(count, A.rows, A.is_complex)
+    def __init__(self, Mat A, Py_ssize_t count, size=None):
+        self.size, self.width = A.rows if size is None else size, 1
+        self.vectors = Vectors(count, self.size, A.is_complex)
 
     cdef int widen(self, Py_ssize_t width) except -1 with gil:
         cdef Vectors old = self.vectors
@@ -104,7 +100,7 @@ cdef class SolverSmoother(Smoother):
     cdef int solve_adjoint(self, Block r, Block z, bint transposed) except -1 nogil:
         """It overwrites r."""
         _conjugate(r)
-        _apply(self.solver, r, z, not transposed)
+        apply_to_block(self.solver, r, z, not transposed)
         _conjugate(z)
         return 0
 
@@ -113,7 +109,7 @@ cdef class SolverSmoother(Smoother):
             self.A.space.copy(flattened(r), flattened(b))
             self.solve_adjoint(r, x, transposed)
         else:
-            _apply(self.solver, b, x, transposed)
+            apply_to_block(self.solver, b, x, transposed)
         if self.damping != 1:
             self.A.space.scale(flattened(x), self.damping, flattened(x))
         return _residual(self.A, b, x, r, transposed)
@@ -126,38 +122,28 @@ cdef class SolverSmoother(Smoother):
         if self.adjoint and not transposed:
             self.solve_adjoint(rest, r, transposed)
         else:
-            _apply(self.solver, rest, r, transposed)
+            apply_to_block(self.solver, rest, r, transposed)
         self.A.space.add_three(total, 1, total, 1, flattened(w), self.damping, flattened(r))
         return 0
 
 
-@cython.final
-cdef class Coupled(Smoother):
-    """Relaxation of B + C by a smoother for B alone. C's residual may overwrite its b."""
+cdef class Seam:
+    """That of a smoother which leaves out no entry, on a rank that has this window."""
 
-    cdef Smoother smoother
-    cdef Mat C
-    cdef _Work work
-
-    def __init__(self, Smoother smoother not None, Mat C not None):
-        self.smoother, self.C, self.work = smoother, C, _Work(C, 1)
+    def __init__(self, window):
+        self.first, self.size = window.own.start, window.size
+        self.rows = window.own.stop - self.first
 
     cdef int subtract(self, Block x, Block r, bint transposed) except -1 nogil:
-        if x.width == 1 and not transposed:
-            return _residual(self.C, r, x, r, False)
-        self.work.reserve(x.width)
-        _multiply(self.C, x, self.work.at(0, x.width), transposed)
-        self.C.space.axpy(flattened(r), -1, flattened(self.work.at(0, x.width)))
         return 0
 
-    cdef int before(self, Block b, Block x, Block r, bint transposed) except -1 nogil:
-        poll_signals()
-        self.smoother.before(b, x, r, transposed)
-        return self.subtract(x, r, transposed)
+    cdef int down(self, Block x, Block r, bint transposed) except -1 nogil:
+        _clear(rows_of(r, 0, self.first))
+        _clear(rows_of(r, self.first + self.rows, self.size - self.first - self.rows))
+        return 0
 
-    cdef int after(self, Block x, Block r, Block w, bint transposed) except -1 nogil:
-        self.subtract(w, r, transposed)
-        return self.smoother.after(x, r, w, transposed)
+    cdef int up(self, Block w, Block r, bint transposed) except -1 nogil:
+        return 0
 
 
 cdef class _Stage(Inverse):
@@ -169,10 +155,10 @@ cdef class _Stage(Inverse):
         return 0
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.run(_single(r), _single(z), False)
+        return self.run(single(r), single(z), False)
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self.run(_single(r), _single(z), True)
+        return self.run(single(r), single(z), True)
 
     cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
         return self.run(R, Z, transposed)
@@ -203,17 +189,20 @@ cdef class Correction(_Stage):
 
     def __init__(self, Mat P not None, Inverse inverse not None, Mat R not None, boost=1.0):
         self.P, self.inverse, self.R, self.boost = P, inverse, R, boost
-        self.work = _Work(R, 2)
+        self.work = _Work(R, 2, max(R.rows, P.columns))
         self.bind(P)
 
     cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
         self.work.reserve(b.width)
         cdef Block restricted = self.work.at(0, b.width), solution = self.work.at(1, b.width)
+        # Across ranks, P and R may have other ghosts.
+        restricted.size = self.P.columns if transposed else self.R.rows
+        solution.size = self.R.rows if transposed else self.P.columns
         if transposed:
             _multiply(self.P, b, restricted, True)
         else:
             _multiply(self.R, b, restricted, False)
-        _apply(self.inverse, restricted, solution, transposed)
+        apply_to_block(self.inverse, restricted, solution, transposed)
         if self.boost != 1:
             self.R.space.scale(flattened(solution), self.boost, flattened(solution))
         if transposed:
@@ -227,30 +216,48 @@ cdef class Level(_Stage):
 
     cdef Smoother smoother
     cdef Inverse correction
+    cdef Seam seam
     cdef int sweeps
     cdef _Work work
 
-    def __init__(self, Mat A not None, Smoother smoother not None, Inverse correction, sweeps=1):
-        self.smoother, self.correction, self.sweeps = smoother, correction, sweeps
-        self.work = _Work(A, 3 if sweeps > 1 else 2)
+    def __init__(
+        self, Mat A not None, Smoother smoother not None, Inverse correction, sweeps=1,
+        Seam seam=None,
+    ):
+        self.smoother, self.correction, self.sweeps, self.seam = smoother, correction, sweeps, seam
+        self.work = _Work(A, 3 if sweeps > 1 else 2, None if seam is None else seam.size)
         self.bind(A)
+
+    cdef Block own(self, Block x) noexcept nogil:
+        return x if self.seam is None else rows_of(x, self.seam.first, self.seam.rows)
+
+    cdef int correct(self, Block swept, Block r, Block w, bint transposed) except -1 nogil:
+        """The correction w for r, which lacks what the values `swept` do across ranks."""
+        if self.seam is not None:
+            self.seam.down(swept, r, transposed)
+        if self.correction is None:
+            _clear(w)
+        else:
+            apply_to_block(self.correction, r, w, transposed)
+        return 0 if self.seam is None else self.seam.up(w, self.own(r), transposed)
 
     cdef int run(self, Block b, Block x, bint transposed) except -1 nogil:
         self.work.reserve(b.width)
-        cdef Block r = self.work.at(0, b.width), w = self.work.at(1, b.width)
+        cdef Block wide_r = self.work.at(0, b.width), wide_w = self.work.at(1, b.width)
         cdef Block spare = self.work.at(2, b.width)
+        cdef Block r = self.own(wide_r), w = self.own(wide_w), swept = x
         cdef int _sweep
         poll_signals()
         self.smoother.before(b, x, r, transposed)
         for _sweep in range(1, self.sweeps):
             poll_signals()
-            self.smoother.before(r, w, spare, transposed)
+            if self.seam is not None:
+                self.seam.subtract(swept, r, transposed)
+            self.smoother.before(r, w, self.own(spare), transposed)
             self.space.axpy(flattened(x), 1, flattened(w))
-            r, spare = spare, r
-        if self.correction is None:
-            self.space.zero(flattened(w))
-        else:
-            _apply(self.correction, r, w, transposed)
+            wide_r, spare = spare, wide_r
+            r, swept = self.own(wide_r), w
+        self.correct(swept, wide_r, wide_w, transposed)
         for _sweep in range(1, self.sweeps):
             poll_signals()
             self.smoother.after(x, r, w, transposed)
@@ -258,6 +265,8 @@ cdef class Level(_Stage):
             self.space.copy(flattened(w), flattened(x))
             self.space.zero(flattened(x))
             self.space.copy(flattened(r), flattened(b))
+            if self.seam is not None:
+                self.seam.subtract(w, r, transposed)
         return self.smoother.after(x, r, w, transposed)
 
 
@@ -281,12 +290,12 @@ cdef class Polynomial(_Stage):
         cdef const double* weights = <const double*>self.weights.data
         cdef Block r = self.work.at(0, b.width), z = self.work.at(1, b.width)
         cdef Py_ssize_t step
-        _apply(self.inverse, b, x, transposed)
+        apply_to_block(self.inverse, b, x, transposed)
         if weights[0] != 1:
             self.space.scale(flattened(x), weights[0], flattened(x))
         for step in range(1, self.weights.size):
             _residual(self.A, b, x, r, transposed)
-            _apply(self.inverse, r, z, transposed)
+            apply_to_block(self.inverse, r, z, transposed)
             self.space.axpy(flattened(x), weights[step], flattened(z))
         return 0
 
@@ -327,8 +336,8 @@ cdef class Krylov(_Stage):
         self.space.zero(x)
         for step in range(self.steps):
             p, q = self.work.at(2 * step + 1), self.work.at(2 * step + 2)
-            _apply(self.inverse, _single(r), _single(p), transposed)
-            _multiply(self.A, _single(p), _single(q), transposed)
+            apply_to_block(self.inverse, single(r), single(p), transposed)
+            _multiply(self.A, single(p), single(q), transposed)
             for earlier in range(step):
                 earlier_p, earlier_q = self.work.at(2 * earlier + 1), self.work.at(2 * earlier + 2)
                 weight = self.space.dot(earlier_p, q) / pivots[earlier]
@@ -351,10 +360,10 @@ cdef class Cycle(PC):
     cdef public Inverse top
 
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.c_apply_block(_single(r), _single(z), False)
+        return self.c_apply_block(single(r), single(z), False)
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self.c_apply_block(_single(r), _single(z), True)
+        return self.c_apply_block(single(r), single(z), True)
 
     cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
         if self.top is None:
@@ -363,4 +372,4 @@ cdef class Cycle(PC):
         if transposed and not self.is_complex:
             with gil:
                 transposed = not self.symmetric
-        return _apply(self.top, R, Z, transposed)
+        return apply_to_block(self.top, R, Z, transposed)

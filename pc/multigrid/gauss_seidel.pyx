@@ -18,14 +18,12 @@ from krylith.core.simd cimport prefetch
 from krylith.core.threads cimport part_start, threads_for
 from krylith.core.vector cimport double_data, typed_data
 from krylith.mat.csr cimport CSR
+from krylith.pc.multigrid.cycle cimport safeguard
 from krylith.pc.multigrid.sweeps cimport AHEAD, Half, Share, Split, Sweeps, stored
 
 import numpy as np
 
 from krylith.core.arrays import INDEX
-
-# Crossing entries up to this share of the diagonal cannot make the sweep diverge.
-cdef double HARMLESS = 0.67
 
 cdef enum:
     # Smaller levels are not worth the iterations that splitting the sweep costs.
@@ -95,7 +93,7 @@ cdef inline scalar _cut(
                 outside += magnitude(values[k])
                 at += 1
         # What the divisor gains, a crossing from the row to itself takes back.
-        extra = diagonal * max(0.0, (outside / magnitude(diagonal) - HARMLESS) / 2)
+        extra = diagonal * safeguard(outside / magnitude(diagonal))
         direct[at] = transposed[at] = <stored>(-extra)
         share.first_other += _padded(at + 1 - share.first_other, split.group)
         for k in range(at, share.first_other):

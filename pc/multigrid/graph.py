@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krylith.core.arrays import INDEX, Array
+from krylith.mat.algebra import Share, global_numbers
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.structure import with_values
@@ -33,63 +34,63 @@ class Tentative(NamedTuple):
 
 
 class Couplings(NamedTuple):
-    """Node i is connected to j where entry (i, j) has the sign opposite to the diagonal's."""
+    """Node i is connected to j where entry (i, j) has the sign opposite to the diagonal's.
 
-    weights: CSR
-    diagonal: Array
+    Across ranks, the ghosts are nodes without connections of their own, so no aggregate takes them.
+    """
+
+    share: Share
+    #: That of this process's nodes.
+    own_diagonal: Array
     dominance: float = _DOMINANCE
 
     @classmethod
-    def scalar(cls, A: CSR, diagonal: Array) -> "Couplings":
+    def scalar(cls, A: Share, diagonal: Array) -> "Couplings":
         """A itself; or the real part, once each row is turned to make its diagonal positive."""
-        if not A.is_complex:
+        if not A.entries.is_complex:
             return cls(A, diagonal)
         sizes = np.abs(diagonal)
-        turned = A.data * np.repeat(diagonal.conj() / sizes, np.diff(A.indptr))
-        return cls(with_values(A, np.ascontiguousarray(turned.real)), sizes)
+        turned = A.scaled(diagonal.conj() / sizes).entries.data
+        return cls(A.with_values(np.ascontiguousarray(turned.real)), sizes)
 
     @classmethod
     def of(cls, grid: Grid) -> "Couplings":
         """With vectors, nodes are connected by the norms of their blocks."""
-        A, remote = grid.A, grid.remote
-        if grid.vectors is None or not A.rows:
-            graph = cls.scalar(A, grid.diagonal)
-        else:
-            nodes = np.arange(A.rows, dtype=INDEX) if grid.nodes is None else grid.nodes
-            # The unknowns of one node may differ in their units.
-            scale = 1 / np.sqrt(np.abs(grid.diagonal))
-            norms = aggregation.block_graph(A, Spreading(nodes, nodes[-1] + 1), scale)
-            return cls(norms, norms.diagonal(), _ISOLATION)
-        if remote is None:
-            return graph
-        # A row must not look dominant for want of the entries that leave the rank.
-        near, rows = np.ones(A.rows), np.flatnonzero(remote)
-        within = abs(A.scipy_view()[rows]).sum(axis=1) - np.abs(grid.diagonal[rows])
-        near[rows] = np.maximum(within / (within + remote[rows]), 1e-3)
-        return graph._replace(diagonal=graph.diagonal * near)
+        if grid.vectors is None or not grid.size[0]:
+            return cls.scalar(grid.matrix, grid.diagonal)
+        if grid.couplings is None:
+            norms = _block_norms(grid)
+            grid.couplings = cls(norms, norms.diagonal(), _ISOLATION)
+        return grid.couplings
+
+    @property
+    def weights(self) -> CSR:
+        return self.share.padded
+
+    @property
+    def diagonal(self) -> Array:
+        return self.share.pad(self.own_diagonal, np.inf)
 
     def strength(self, threshold: float) -> Array:
         return aggregation.strength(self.weights, self.diagonal, threshold, self.dominance)
 
-    def linked(self, grid: Grid) -> Array:
-        """The nodes whose connections to other ranks are too strong to leave to the smoother."""
-        if grid.remote is None:
-            return np.empty(0, INDEX)
-        rows = np.flatnonzero(grid.remote > np.abs(grid.diagonal) / self.dominance)
-        return rows if grid.nodes is None else np.unique(grid.nodes[rows])
-
-    def with_stranded(self, grid: Grid, aggregates: Array, count: int) -> tuple[Array, int]:
-        """The aggregates, and one more for each node that is connected only to other ranks."""
-        if not (linked := self.linked(grid)).size:
-            return aggregates, count
-        alone, aggregates = linked[aggregates[linked] < 0], aggregates.copy()
-        aggregates[alone] = count + np.arange(alone.size)
-        return aggregates, count + alone.size
-
     def tentative(self, grid: Grid, aggregates: Array, count: int) -> Tentative | None:
         """The prolongator that fits the vectors on each aggregate; None if the grid has stalled."""
-        fitted = Tentative(*_fit(grid, *self.with_stranded(grid, aggregates, count)))
+        fitted = Tentative(*_fit(grid, aggregates[self.share.own], count))
         return fitted if grid.shrinks_to(fitted.T.columns) else None
+
+
+def _block_norms(grid: Grid) -> Share:
+    A, own = grid.matrix, np.arange(grid.A.rows) if grid.nodes is None else grid.nodes
+    count = int(own.max(initial=-1)) + 1
+    numbers = A.at_window(global_numbers(grid.reducer, count)[own])
+    begins = np.diff(numbers, prepend=-1) > 0
+    nodes = Spreading(np.cumsum(begins, dtype=INDEX) - INDEX(1), begins.sum())
+    # The unknowns of one node may differ in their units.
+    norms = aggregation.block_graph(A.padded, nodes, A.at_window(1 / np.sqrt(abs(grid.diagonal))))
+    first = begins[: A.own.start].sum()
+    rows = norms.indptr[first : first + count + 1], norms.indices, norms.data
+    return A.with_numbers(CSR.wrap(*rows, (count, norms.columns)), numbers[begins], count)
 
 
 def _fit(grid: Grid, aggregates: Array, count: int) -> tuple[Mat, Array | None, Array | None]:

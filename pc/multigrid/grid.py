@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,21 @@ from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.kernels.product import galerkin
 from krylith.mat.structure import conjugated, with_values
 from krylith.pc.multigrid.aggregation import merged
+from krylith.pc.multigrid.cycle import Seam
 from krylith.pc.multigrid.sample import Sample
 from krylith.pc.multigrid.transfer import Spreading, Summing
 
 #: A coarse matrix is known to this share of its `mass`; anything less may be zero.
 NOISE = 1e-14
-#: Across ranks, a coarse level is gathered once it has so few rows.
-GATHERED_ROWS = 2000
 #: Coarsening that keeps more than this share of the unknowns has stalled.
 _STALLED = 0.8
 
 
 class Transfers(NamedTuple):
-    """The prolongator and the restriction of a grid, and what else their coarsening knows."""
+    """The prolongator and the restriction of a grid, and what else their coarsening knows.
+
+    Across ranks they are a rank's parts, with its ghosts on both grids.
+    """
 
     P: Mat
     R: Mat
@@ -49,14 +51,39 @@ class Transfers(NamedTuple):
     shortfall: float = 1.0
     #: For the summary of the levels.
     remark: str = ""
+    #: Across ranks, what the rows and the columns stand for.
+    windows: Any = None
+
+
+class Cost(NamedTuple):
+    """That of a visit to a level on the busiest process, in the time of an entry."""
+
+    entries: int
+    messages: int = 0
 
 
 @dataclass
 class Grid:
-    """A matrix with the vectors that its coarse space must hold. Arrays are this process's part."""
+    """A level's matrix, with the vectors that its coarse space must hold.
+
+    A coarsening may rely on these attributes. Arrays are this process's part.
+
+    Attributes
+    ----------
+    A : CSR
+        The entries between this process's unknowns: on one process, all. `A.scipy_view()` gives
+        them to SciPy without a copy.
+    diagonal : ndarray
+    hermitian : bool
+    vectors : ndarray or None
+        The near-null-space vectors as columns; None stands for the constant.
+    nodes : ndarray or None
+        The node of each unknown, ascending; None if each is its own.
+    depth : int
+        How many finer grids there are.
+    """
 
     matrix: Share
-    #: The entries between this process's unknowns: on one process, all.
     A: CSR
     #: The same matrix in the format with the fastest product at hand.
     operator: Mat
@@ -64,16 +91,18 @@ class Grid:
     diagonal: Array
     #: The finest diagonal's magnitudes, summed over what each unknown stands for.
     mass: Array
-    #: The near-null-space vectors as columns; None stands for the constant.
     vectors: Array | None = None
-    #: The node of each unknown, ascending; None if each is its own.
     nodes: Array | None = None
     #: The declared null space.
     null: Array | None = None
-    #: How many finer grids there are.
     depth: int = 0
-    #: Across ranks: for each row, the summed magnitudes of its entries outside `A`.
-    remote: ClassVar[Array | None] = None
+    #: Which rank holds which rows, if the next finer grid is spread over ranks, or this one is.
+    layout: Any = None
+    #: Its graph, once a step has needed it.
+    couplings: Any = None
+
+    def __post_init__(self) -> None:
+        pass
 
     @staticmethod
     def finest(given: Mat) -> "Grid":
@@ -117,6 +146,44 @@ class Grid:
         return transpose(self.A)
 
     @cached_property
+    def adjoint(self) -> Share:
+        return Share(conjugated(self.transpose))
+
+    @cached_property
+    def system(self) -> Mat:
+        """The matrix for an inner solver."""
+        return self.operator
+
+    @property
+    def remote(self) -> Array | None:
+        """Across ranks: for each row, the summed magnitudes of its entries outside `A`."""
+        return None
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(self.A.nnz)
+
+    @property
+    def place(self) -> str:
+        """For the summary of the levels across ranks."""
+        return "on 1 rank"
+
+    def seam(self, crossed: bool) -> Seam | None:
+        """Where the ranks meet; `crossed` if the smoother leaves the entries between them to it."""
+        return None
+
+    def pooled(self) -> "Grid":
+        """The same grid on no more ranks than it can keep busy."""
+        return self
+
+    def gathered(self) -> "Grid":
+        """The same grid on the first rank, as that of one process. The others get an empty one."""
+        return self
+
+    def origin(self) -> Any:
+        """The windows through which the caller's vectors reach this grid once it has moved."""
+
+    @cached_property
     def sample(self) -> Sample:
         return Sample.of(self.A, self.diagonal)
 
@@ -128,19 +195,29 @@ class Grid:
         """The prolongator in which each process interpolates from its own coarse unknowns."""
         return self.matrix.block_diagonal(local.to_csr())
 
-    def improved(self, P: Share, improve: Callable[[CSR, CSR], CSR], dual: bool = False) -> Share:
-        """improve(A, P), which may read the rows of each row's neighbours; `dual` takes Aᴴ."""
-        return Share(improve(conjugated(self.transpose) if dual else self.A, P.entries))
+    def improved(self, P: Share, improve: Callable[[Share, CSR], CSR], dual: bool = False) -> Share:
+        """improve(A, P), whose P and result have a row for each column of A. `dual` takes Aᴴ."""
+        return Share(improve(self.adjoint if dual else self.matrix, P.entries))
 
     def between(
         self, P: Share, Q: Share | None = None, limit: int | None = None
     ) -> Transfers | None:
         """The transfers P and Qᴴ, or Pᴴ; None if their product has over `limit` entries."""
-        R, hermitian = adjoint((Q or P).entries), self.hermitian and Q is None
-        product = galerkin(R, self.A, P.entries, hermitian, limit)
-        if product is None:
+        transfers = self._transfers(P, Q)
+        terms = self._terms(transfers, limit)
+        if not self.reducer.all(terms is not None):
             return None
-        return Transfers(P.entries, R, P.entries, Share(product), mirrored=Q is None)
+        product = self._assembled(terms, transfers)
+        if limit is not None and self.reducer.sum(product.entries.nnz) > limit:
+            return None
+        return transfers._replace(product=product)
+
+    def _transfers(self, P: Share, Q: Share | None) -> Transfers:
+        return Transfers(P.entries, adjoint((Q or P).entries), P.entries, mirrored=Q is None)
+
+    def fits(self, transfers: Transfers | None) -> bool:
+        """Whether transfers that were made for another matrix have the rows of this one."""
+        return transfers is not None and not transfers.windows and self.A.rows == transfers.P.rows
 
     def plain(self, T: Mat, product: CSR | None = None) -> Transfers:
         """The transfers of this process's prolongator with orthogonal columns."""
@@ -150,32 +227,35 @@ class Grid:
 
     def coarser(self, transfers: Transfers) -> "Grid":
         """The grid that these transfers lead to."""
-        matrix = transfers.product or Share(self._product(transfers))
+        matrix = transfers.product or self._assembled(self._terms(transfers), transfers)
         if not np.isfinite(matrix.entries.data).all():
             raise FactorizationError("A coarse matrix overflows. Scale the matrix down.")
-        mass, null = self._restricted(transfers)
-        mass, vectors, nodes, null = self.moved(
-            matrix, mass, transfers.vectors, transfers.nodes, null
-        )
-        A, hermitian = matrix.diagonal_block(), self.hermitian and transfers.mirrored
-        diagonal = A.diagonal()
+        (mass, null), diagonal = self._restricted(transfers), matrix.diagonal()
         # An unknown that covers a whole floating part of the graph is itself a null vector.
         floating = np.abs(diagonal) <= NOISE * mass
         if not self.reducer.all(not floating.any()):
             matrix = matrix.plus_diagonal(mass * floating)
-            A, diagonal = matrix.diagonal_block(), matrix.diagonal()
-        rest = vectors, nodes, null, self.depth + 1
-        return type(self)(matrix, A, matrix.system(hermitian), hermitian, diagonal, mass, *rest)
+        hermitian = self.hermitian and transfers.mirrored
+        rest = matrix.diagonal(), mass, transfers.vectors, transfers.nodes, null, self.depth + 1
+        return type(self)(matrix, *self._parts(matrix), hermitian, *rest)
 
-    def moved(self, coarse: Share, *arrays: Array | None) -> list[Any]:
-        """The arrays of our coarse unknowns, on the processes that hold their rows of `coarse`."""
-        return list(arrays)
+    @staticmethod
+    def _parts(matrix: Share) -> tuple[CSR, Mat]:
+        """Its `A` and its `operator`."""
+        return matrix.entries, matrix.entries
 
-    def _product(self, transfers: Transfers) -> CSR:
-        P, R = transfers[:2]
+    def _terms(self, transfers: Transfers, limit: int | None = None) -> Any:
+        """What this process's rows give to R A P.
+
+        If the sum is Hermitian, each gives the lower triangle of its terms, and the mirror image.
+        """
+        A, (P, R) = self.matrix.padded, transfers[:2]
         if isinstance(P, Spreading):
-            return merged(self.A, P)
-        return galerkin(R.to_csr(), self.A, P.to_csr(), self.hermitian and transfers.mirrored)
+            return merged(A, P)
+        return galerkin(R.to_csr(), A, P.to_csr(), self.hermitian and transfers.mirrored, limit)
+
+    def _assembled(self, terms: CSR, transfers: Transfers) -> Share:
+        return Share(terms)
 
     def _restricted(self, transfers: Transfers) -> tuple[Array, Array | None]:
         """The mass and the null space of the coarse grid."""
@@ -198,7 +278,7 @@ class Grid:
 def _for_empty_rows(matrix: Share, sizes: Array) -> Array:
     """A diagonal entry for each empty row, such as an isolated node's. Other rows need theirs."""
     lacking = np.flatnonzero(sizes < np.finfo(float).tiny)
-    if (wrong := lacking[abs(matrix.view[lacking]).sum(axis=1) > 0]).size:
+    if (wrong := lacking[abs(matrix.entries.scipy_view()[lacking]).sum(axis=1) > 0]).size:
         raise FactorizationError(
             f"The diagonal is zero in row {wrong[0]} (counting from 0). Use "
             "fieldsplit for a saddle point, or multilevel_ilu, which needs no diagonal."

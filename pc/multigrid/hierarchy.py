@@ -15,9 +15,9 @@ from krylith.mat.nullspace import pinned
 from krylith.pc.base import Inverse
 from krylith.pc.composition.blame import Blame
 from krylith.pc.multigrid.coarsest import pseudo_inverse
-from krylith.pc.multigrid.cycle import Coupled, Cycle, Level, Smoother
+from krylith.pc.multigrid.cycle import Cycle, Level, Smoother, SolverSmoother
 from krylith.pc.multigrid.gauss_seidel import GaussSeidel
-from krylith.pc.multigrid.grid import GATHERED_ROWS, Grid, Transfers
+from krylith.pc.multigrid.grid import Grid, Transfers
 from krylith.pc.multigrid.spectrum import spectral_radius
 from krylith.pc.multigrid.triples import Triples
 from krylith.pc.solver_base import SolverBase
@@ -30,8 +30,9 @@ _VISIT = 500
 _DENSE_ROWS = 300
 #: A smoother is damped until its largest eigenvalue is no more than this.
 _LARGEST_EIGENVALUE = 4 / 3
-#: A coarse level that has stalled is gathered at up to this many times the usual size.
-_STALLED_FACTOR = 10
+#: Across ranks, a level that has stalled moves to the first if it has so few rows; a coarse one
+#: with up to the second number.
+_STALLED_ROWS = 2_000, 20_000
 
 
 @dataclass
@@ -40,20 +41,20 @@ class Step:
 
     grid: Grid
     transfers: Any = None
-    #: The grid across ranks that `grid` was gathered from.
-    spread: Any = None
+    #: Across ranks, the windows through which vectors come to this grid.
+    windows: Any = None
 
     def entered(self, inverse: Inverse) -> Inverse:
         """An inverse on this grid, as the finer one calls it."""
-        return inverse if self.spread is None else self.spread.scattered(inverse, self.grid)
+        return inverse if self.windows is None else self.windows.around(inverse, self.grid)
 
-    def gather(self, most_rows: int) -> bool:
-        """Move a grid that is spread to every rank, if it is that small."""
-        if self.grid.reducer.ranks == 1 or self.grid.size[0] > most_rows:
-            return False
-        self.spread = self.grid
-        self.grid = self.spread.gathered()
-        return True
+    def gather(self) -> None:
+        self.windows, self.grid = self.windows or self.grid.origin(), self.grid.gathered()
+
+    @property
+    def is_gathered(self) -> bool:
+        """Whether the first rank goes on alone from here."""
+        return self.windows is not None and self.grid.reducer.ranks == 1
 
 
 class Hierarchy(Cycle):
@@ -63,6 +64,8 @@ class Hierarchy(Cycle):
     ----------
     level_sizes : list of (int, int)
         The rows and the entries of each level's matrix, from the finest.
+    operator_complexity : float
+        The entries of all levels over those of the finest.
     """
 
     coarse_size = Option(120, "Stop coarsening at this many rows.", minimum=1)
@@ -80,31 +83,43 @@ class Hierarchy(Cycle):
         return grid
 
     def descend(self, finest: Grid, relaxation_prefix: str) -> list[Step]:
-        """All grids, from the finest. The last has no transfers."""
-        steps, ranks = [Step(finest)], finest.reducer.ranks
+        """All grids, from the finest. The last has no transfers.
+
+        Across ranks, only the first has those below the one that was gathered.
+        """
+        steps = [Step(finest)]
         # Even a small matrix is coarsened once if that gives the chosen smoother its work.
         enough = 1 if self.configures(relaxation_prefix) else self.coarse_size
-        while True:
-            step, depth = steps[-1], len(steps) - 1
-            rows = step.grid.size[0]
-            if rows <= enough or len(steps) == self.levels:
-                step.gather(rows)
-                break
-            step.gather(GATHERED_ROWS if depth else 0)
-            step.transfers = self.coarsen(step.grid)
-            stalled = GATHERED_ROWS * (_STALLED_FACTOR if depth else 1)
-            if step.transfers is None and step.gather(stalled):
-                step.transfers = self.coarsen(step.grid)
-            if step.transfers is None:
-                break
-            steps.append(Step(step.grid.coarser(step.transfers)))
-            step.transfers, enough = step.transfers._replace(product=None), self.coarse_size
-        grids = [step.grid for step in steps]
-        self.level_sizes = [grid.size for grid in grids]
+        while transfers := self._way_down(steps[-1], enough):
+            steps[-1].transfers, enough = transfers._replace(product=None), self.coarse_size
+            steps.append(Step(steps[-1].grid.coarser(transfers).pooled(), None, transfers.windows))
+        grids, is_spread = [step.grid for step in steps], finest.reducer.ranks > 1
         self.nnz += sum(grid.matrix.entries.nnz for grid in grids[1:])
-        self.symmetric = all(grid.hermitian for grid in grids)
-        self._remarks = [_place(grid) if ranks > 1 else "" for grid in grids]
+        self.level_sizes, self._costs, self._remarks, self.symmetric = self.as_on_first(
+            [grid.size for grid in grids],
+            [grid.cost for grid in grids],
+            [grid.place * is_spread for grid in grids],
+            all(grid.hermitian for grid in grids),
+        )
         return steps
+
+    def _way_down(self, step: Step, enough: int) -> Transfers | None:
+        rows, depth = step.grid.size[0], step.grid.depth
+        if rows <= enough or depth + 1 == self.levels:
+            step.gather()
+            return None
+        transfers = self.coarsen(step.grid)
+        if transfers is None and step.grid.reducer.ranks > 1 and rows <= _STALLED_ROWS[depth > 0]:
+            step.gather()
+            return self._way_down(step, enough)
+        return transfers
+
+    def as_on_first(self, *values: Any) -> tuple[Any, ...]:
+        """The first rank's values, since only it knows the last levels."""
+        team: Any = self.space.reducer
+        if team.ranks == 1:
+            return values
+        return team.exchange({} if team.rank else dict.fromkeys(range(team.ranks), values))[0]
 
     def configures(self, prefix: str) -> bool:
         """Whether any option addresses the inner solver with this prefix."""
@@ -125,34 +140,40 @@ class Hierarchy(Cycle):
     def last_level(self, grid: Grid, depth: int) -> Inverse:
         """The user's -coarse_pc, or else the inverse that suits the size."""
         chosen, A, whole = self.configures("coarse_"), grid.A, grid.reducer.ranks == 1
-        if whole and not chosen and A.rows <= _DENSE_ROWS:
+        # A rank with an empty grid goes the first one's way, and so reads the same options.
+        rows, is_limit = self.level_sizes[-1][0], len(self.level_sizes) == self.levels
+        if whole and not chosen and rows <= _DENSE_ROWS:
             inverse: Inverse = pseudo_inverse(grid)
             self.nnz += inverse.nnz
             self.remark(depth, "dense inverse")
-        elif whole and (chosen or A.rows <= self.coarse_size or depth + 1 == self.levels):
+        elif whole and (chosen or rows <= self.coarse_size or is_limit):
             solver = self.nested_solver("coarse_", pinned(A, grid.null), depth, pc="lu")
             self.symmetric &= solver.symmetric
             self.remark(depth, f"solved by {solver.preconditioner.title}")
             inverse = solver
         else:
-            inverse = Level(grid.operator, self.smoother(grid, depth), None)
+            inverse = self.level(grid, depth, None)
             self.remark(depth, "does not coarsen, and is only smoothed")
         return inverse
+
+    def level(self, grid: Grid, depth: int, correction: Inverse | None, sweeps: int = 1) -> Level:
+        smoother = self.smoother(grid, depth)
+        seam = grid.seam(crossed=not isinstance(smoother, SolverSmoother))
+        return Level(grid.A, smoother, correction, sweeps, seam)
 
     def smoother(self, grid: Grid, depth: int) -> Smoother:
         return self.gauss_seidel(grid, single=False)
 
     def gauss_seidel(self, grid: Grid, single: bool) -> Smoother:
-        by_nodes = single and grid.hermitian and grid.has_blocks and grid.remote is None
+        by_nodes = single and grid.hermitian and grid.has_blocks
         # Beyond two threads, the sweep that shares out its rows is the quicker.
-        if by_nodes and thread_count() <= 2 and (triples := Triples.of(grid.A)):
+        if by_nodes and thread_count() <= 2 and (triples := Triples.of(grid.A, grid.remote)):
             self.nnz += triples.nnz
             return triples
         A, transpose = (grid.A, None) if grid.hermitian else with_transpose(grid.A, grid.transpose)
         smoother = GaussSeidel(A, transpose, single, grid.remote)
         self.nnz += smoother.nnz
-        spread: Any = grid
-        return smoother if grid.remote is None else Coupled(smoother, spread.coupling())
+        return smoother
 
     def relaxation(self, solver: SolverBase, weights: Array) -> tuple[float, bool]:
         """The damping that makes an inner solver a smoother, and whether to use its adjoint."""
@@ -169,13 +190,14 @@ class Hierarchy(Cycle):
 
         It does where all visits to that level, or to any below it, then cost at most the step's
         budget, in units of the finest level. So the visits cannot multiply from level to level,
-        however slowly the levels shrink.
+        however slowly the levels shrink. The messages of all levels below count too.
         """
-        costs = [entries + _VISIT for _, entries in self.level_sizes]
+        costs = [cost.entries + _VISIT for cost in self._costs]
         repeats, visits = [], 1
         for depth, budget in enumerate(budgets, 1):
-            affordable = steps * visits * max(costs[depth:]) <= budget * costs[0]
-            repeats.append(affordable and depth < len(budgets))
+            each = max(costs[depth:]) + sum(cost.messages for cost in self._costs[depth:])
+            affordable = steps * visits * each <= budget * costs[0]
+            repeats.append(affordable and depth + 1 < len(costs))
             visits *= steps if repeats[-1] else 1
         return repeats
 
@@ -192,13 +214,6 @@ class Hierarchy(Cycle):
         for depth, (rows, entries) in enumerate(self.level_sizes):
             lines.append(f"{depth:>5} {rows:>12,} {entries:>13,}  {self._remarks[depth]}".rstrip())
         return [*lines, f"operator complexity {self.operator_complexity:.2f}"]
-
-
-def _place(grid: Grid) -> str:
-    if grid.reducer.ranks == 1:
-        return "gathered"
-    ranks = int(grid.reducer.sum(grid.A.rows > 0))
-    return f"on {ranks} rank{'s' * (ranks > 1)}"
 
 
 def _has_transpose(solver: Inverse) -> bool:

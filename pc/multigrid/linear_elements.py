@@ -4,12 +4,15 @@ That step is cheaper than any algebraic coarsening, and leaves a smaller and spa
 """
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
+from krylith.core.reducer import Reducer
 from krylith.core.ritz import ritz_pairs
+from krylith.mat.algebra import Share, global_numbers
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.structure import with_values
@@ -20,12 +23,14 @@ from krylith.pc.multigrid.spectrum import serial_blas
 from krylith.pc.multigrid.structure import QUORUM
 from krylith.pc.multigrid.suitability import unbalances
 from krylith.pc.multigrid.transfer import injection
-from krylith.pc.multigrid.vertices import enclosing
+from krylith.pc.multigrid.vertices import enclosing, renumber
 
 #: A sum vanishes if it is below this share of its terms' magnitudes. A mass term leaves a little.
 _VANISHING = 2e-3
 #: Quadratic triangles have rows of 9 entries for the edges, and of about 19 for the vertices.
 _SHORTEST, _UNEVEN = 8, 1.5
+#: Rows count as no longer than this.
+_LONGEST = 1000
 #: The vertices are at most this share of the nodes.
 _MOST_VERTICES = 0.36
 #: With the vertices fixed, Jacobi's least eigenvalue is over 0.1 for isotropic diffusion.
@@ -35,68 +40,112 @@ _PENALTY = 1e3
 
 
 def to_linear_elements(grid: Grid) -> Transfers | None:
-    """The transfers, if the matrix of one process shows a hierarchical or a nodal basis."""
-    lengths = np.sort(np.diff(grid.sample.starts))
-    if len(lengths) < 20 or (usual := lengths[len(lengths) // 2]) < _SHORTEST:
+    """The transfers, if the matrix shows a hierarchical or a nodal basis."""
+    starts, rows, reducer = grid.matrix.entries.indptr, grid.sample.rows, grid.reducer
+    lengths = np.minimum(starts[rows + 1] - starts[rows], _LONGEST)
+    shorter = reducer.sum(np.bincount(lengths, minlength=_LONGEST + 1)).cumsum()
+    usual, long = np.searchsorted(shorter, [shorter[-1] // 2, shorter[-1] * 19 // 20], "right")
+    if shorter[-1] < 20 or usual < _SHORTEST:
         return None
-    if grid.vectors is None and (count := _vertex_functions(grid)):
+    count = _vertex_functions(grid) if grid.vectors is None and grid.A.rows else 0
+    if reducer.all(count or not grid.A.rows):
         T = injection(np.arange(grid.A.rows) < count, grid.A.is_complex)
         return grid.plain(T)._replace(plain=False, remark="linear elements")
-    if lengths[len(lengths) * 19 // 20] < _UNEVEN * usual or not (nodal := _nodal(grid)):
+    if long < _UNEVEN * usual or not (nodal := _nodal(grid)):
         return None
     P, vectors, nodes = nodal
-    transfers = grid.between(grid.lifted(P))
+    transfers = grid.between(P)
     if transfers is None or unbalances(transfers.product, grid):
         return None
     return transfers._replace(vectors=vectors, nodes=nodes, remark="linear elements")
 
 
-def _nodal(grid: Grid) -> tuple[CSR, Array | None, Array | None] | None:
+class _Mesh(NamedTuple):
+    """This process's nodes, and the vertices that they lie between."""
+
+    is_vertex: Array
+    #: The global numbers of the vertices among the nodes and their ghosts, and where they stand.
+    numbers: Array
+    places: Array
+    #: Node i has the vertices table[i, : lengths[i]], as positions in `numbers`.
+    table: Array
+    lengths: Array
+
+    @classmethod
+    def of(cls, graph: Share) -> "_Mesh | None":
+        """None if the vertices are too many, or come as twins: several unknowns to a node."""
+        pattern, reducer = graph.entries, graph.reducer
+        degrees, ghosts = graph.at_window(np.diff(pattern.indptr)), pattern.columns - pattern.rows
+        most = int(_MOST_VERTICES * pattern.rows) + ghosts
+        found = enclosing(pattern, graph.ghost_block(), graph.own.start, degrees, most)
+        if not reducer.all(found is not None) or not found:
+            return None
+        is_vertex, table, lengths, twins = found
+        rows, vertices, twins = reducer.sum([pattern.rows, is_vertex.sum(), twins])
+        if vertices > _MOST_VERTICES * rows or 4 * twins >= vertices:
+            return None
+        numbers = np.full(pattern.rows, -1, np.int64)
+        numbers[is_vertex] = global_numbers(reducer, int(is_vertex.sum()))
+        numbers = graph.at_window(numbers)
+        places, positions = np.flatnonzero(numbers >= 0), np.full(pattern.columns, -1, INDEX)
+        positions[places] = np.arange(len(places))
+        renumber(table, lengths, positions)
+        return cls(is_vertex, numbers[places], places, table, lengths)
+
+    def is_quadratic(self, reducer: Reducer) -> bool:
+        """Whether many nodes lie between two vertices, and as a rule one between any two."""
+        edges = np.flatnonzero(self.lengths == 2)
+        some = edges[self.table[edges, 0] % 16 == 0]
+        keys = np.sort(
+            self.table[some, 0].astype(np.int64) * len(self.places) + self.table[some, 1]
+        )
+        counts = [
+            len(edges),
+            len(self.lengths),
+            np.count_nonzero(np.diff(keys, prepend=-1)),
+            len(keys),
+        ]
+        between, nodes, distinct, sampled = reducer.sum(counts)
+        return bool(between > nodes / 4 and distinct > 0.6 * sampled)
+
+
+def _nodal(grid: Grid) -> tuple[Share, Array | None, Array | None] | None:
     """Each node takes the mean of its vertices. Returns P, and the coarse vectors and nodes."""
-    graph = Couplings.of(grid)
-    count, vectors = graph.weights.rows, grid.vectors
-    if not (found := enclosing(graph.weights, int(_MOST_VERTICES * count))):
+    graph, vectors, reducer = Couplings.of(grid), grid.vectors, grid.reducer
+    if not (mesh := _Mesh.of(graph.share)):
         return None
-    vertices, table, lengths = found
-    size = grid.A.rows // count
-    if not (_is_quadratic(table, lengths) and _relaxes_well(grid, vertices, size)):
+    is_vertex, numbers, places, table, lengths = mesh
+    count, size = len(lengths), grid.size[0] // int(reducer.sum(len(lengths)))
+    if not (mesh.is_quadratic(reducer) and _relaxes_well(grid, is_vertex, size)):
         return None
     if vectors is not None:
-        vectors = vectors.reshape(count, -1)
-        if not _fit_to_vectors(table, lengths, vectors, vectors[vertices]):
+        by_node = vectors.reshape(count, size * vectors.shape[1])
+        fits = _fit_to_vectors(table, lengths, by_node, graph.share.at_window(by_node)[places])
+        if not reducer.all(fits):
             return None
+        vectors = by_node[is_vertex].reshape(-1, vectors.shape[1])
     # A node with one vertex has lost the other to a boundary condition.
-    weights = 1 / np.maximum(lengths, 2.0)
-    weights[vertices] = 1
-    lengths[_are_penalized(graph, vertices)] = 0
+    weights = np.where(is_vertex, 1, 1 / np.maximum(lengths, 2.0)).astype(grid.A.dtype, copy=False)
+    lengths[_are_penalized(graph, is_vertex)] = 0
     columns = table[np.arange(table.shape[1]) < lengths[:, None]]
     indptr = np.append(0, lengths).cumsum(dtype=INDEX)
-    P = CSR.wrap(indptr, columns, np.repeat(weights, lengths), (count, len(vertices)))
-    # The vertices keep their order, and with it their locality.
-    order = np.argsort(vertices)
-    view = P.scipy_view()[:, order]
-    P = from_scipy(sparse.kron(view, sparse.eye_array(size), "csr") if size > 1 else view)
-    P = with_values(P, P.data.astype(grid.A.dtype, copy=False))
-    if vectors is None:
-        return P, None, None
-    nodes = np.arange(P.columns, dtype=INDEX) // INDEX(size)
-    return P, vectors[vertices[order]].reshape(P.columns, -1), nodes
+    P = CSR.wrap(indptr, columns, np.repeat(weights, lengths), (count, len(numbers)))
+    if size > 1:
+        P = from_scipy(sparse.kron(P.scipy_view(), sparse.eye_array(size), "csr"))
+        P = with_values(P, P.data.astype(grid.A.dtype, copy=False))
+        numbers = (size * numbers[:, None] + np.arange(size)).ravel()
+    owned = size * int(is_vertex.sum())
+    nodes = None if vectors is None else np.arange(owned, dtype=INDEX) // INDEX(size)
+    return grid.matrix.with_numbers(P, numbers, owned), vectors, nodes
 
 
-def _is_quadratic(table: Array, lengths: Array) -> bool:
-    """Whether many nodes lie between two vertices, and as a rule one between any two."""
-    edges = table[lengths == 2, :2]
-    some = edges[edges[:, 0] % 16 == 0]
-    return len(edges) > len(lengths) / 4 and len(np.unique(some, axis=0)) > 0.6 * len(some)
-
-
-def _relaxes_well(grid: Grid, vertices: Array, size: int) -> bool:
+def _relaxes_well(grid: Grid, is_vertex: Array, size: int) -> bool:
     """Whether the smoother is quick with the vertices held fixed; strong anisotropy is not.
 
     This is compatible relaxation: Brandt, Electron. Trans. Numer. Anal. 10 (2000).
     """
     scale = 1 / np.sqrt(grid.mass)
-    scale.reshape(-1, size)[vertices] = 0
+    scale.reshape(-1, size)[is_vertex] = 0
     start = (scale > 0).astype(grid.A.dtype)
 
     def multiply(x: Array) -> Array:
@@ -107,11 +156,11 @@ def _relaxes_well(grid: Grid, vertices: Array, size: int) -> bool:
     return bool(np.abs(values).min(initial=1) > _SLOWEST)
 
 
-def _are_penalized(graph: Couplings, vertices: Array) -> Array:
+def _are_penalized(graph: Couplings, is_vertex: Array) -> Array:
     """The nodes, other than vertices, whose diagonal dwarfs the entries beside it."""
-    A, sizes = graph.weights, np.abs(graph.diagonal)
+    A, sizes = graph.share.entries, np.abs(graph.own_diagonal)
     ends = np.abs(A.data[A.indptr[:-1]]), np.abs(A.data[A.indptr[1:] - 1])
-    doubtful = np.setdiff1d(np.flatnonzero(sizes > _PENALTY * np.minimum(*ends)), vertices)
+    doubtful = np.flatnonzero((sizes > _PENALTY * np.minimum(*ends)) & ~is_vertex)
     rest = abs(A.scipy_view()[doubtful]).sum(axis=1) - sizes[doubtful]
     return doubtful[sizes[doubtful] > _PENALTY * rest]
 
@@ -124,7 +173,7 @@ def _fit_to_vectors(table: Array, lengths: Array, fine: Array, coarse: Array) ->
         return np.abs(coarse[table[rows][:, slots]].mean(axis=1) - fine[rows]).max(axis=1)
 
     edges = np.flatnonzero(lengths == 2)[:: 1 + len(lengths) // 1000]
-    if not edges.size or np.median(misfit(edges, np.arange(2))) > 1e-6:
+    if edges.size and np.median(misfit(edges, np.arange(2))) > 1e-6:
         return False
     for length in (3, 4):
         rows, pairs = np.flatnonzero(lengths == length), np.array([*combinations(range(length), 2)])

@@ -9,7 +9,6 @@ from krylith.pc.base import Inverse
 from krylith.pc.multigrid.cycle import (
     Correction,
     Krylov,
-    Level,
     Polynomial,
     Smoother,
     SolverSmoother,
@@ -52,12 +51,14 @@ class Multigrid(Hierarchy):
         """The cycle, built from the last level up. Each step is let go once it has served."""
         blocks = any(step.grid.has_blocks for step in steps[:2])
         self._sweeps = self.sweeps or (2 if blocks and not self.configures("smoother_") else 1)
-        self._single = self._suits_single(steps)
+        self._single = self.space.reducer.all(self._suits_single(steps))
         repeats = self.repetitions(2, [_budget(step, cycle) for step in steps[:-1]])
         below = steps.pop()
         inverse, largest = self.last_level(below.grid, len(steps)), 1.0
         while steps:
             step, depth = steps.pop(), len(steps)
+            if below.is_gathered:
+                largest, self.symmetric = self.as_on_first(largest, self.symmetric)
             if repeats[depth]:
                 inverse, largest = self._repeated(below.grid, inverse, cycle, depth + 1), 1.0
             shortfall = 1.0 if cycle == "k" else step.transfers.shortfall
@@ -66,9 +67,10 @@ class Multigrid(Hierarchy):
             self.remark(depth + 1, step.transfers.remark)
             P, R = map(self._stored, step.transfers[:2])
             correction = Correction(P, below.entered(inverse), R, boost)
-            inverse = Level(step.grid.A, self.smoother(step.grid, depth), correction, self._sweeps)
+            inverse = self.level(step.grid, depth, correction, self._sweeps)
             below = step
         self.symmetric, self.fixed = map(self.space.reducer.all, (self.symmetric, self.fixed))
+        (self._remarks,) = self.as_on_first(self._remarks)
         return below.entered(inverse)
 
     def _suits_single(self, steps: list[Step]) -> bool:
@@ -99,7 +101,7 @@ class Multigrid(Hierarchy):
         if not self.configures("smoother_"):
             return self.gauss_seidel(grid, self._single)
         defaults = {"pc": "ssor", "ksp_max_it": 2, "ksp_norm_type": "none"}
-        solver = self.nested_solver("smoother_", grid.operator, depth, **defaults)
+        solver = self.nested_solver("smoother_", grid.system, depth, **defaults)
         damping, adjoint = self.relaxation(solver, np.abs(grid.diagonal))
         if damping < 1:
             self.remark(depth, f"smoother damped by {damping:.2g}")

@@ -52,7 +52,8 @@ class Pairwise(Coarsening):
 
 
 def pairwise_transfers(grid: Grid, threshold: float, passes: int) -> Transfers | None:
-    weights, diagonal, dominance = graph = Couplings.of(grid)
+    graph = Couplings.of(grid)
+    weights, diagonal, dominance = graph.weights, graph.diagonal, graph.dominance
     if not grid.hermitian:
         weights, transpose = with_transpose(weights, grid.transpose if weights is grid.A else None)
         weights, diagonal = with_values(weights, weights.data + transpose.data), 2 * diagonal

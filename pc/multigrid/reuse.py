@@ -33,12 +33,17 @@ class Kept(NamedTuple):
         )
 
     def serve(self, finest: Grid) -> bool:
-        """Whether the connections are near enough to the old ones for a cycle as strong."""
+        """Whether the connections are near enough to the old ones for a cycle as strong.
+
+        It is this process's view, and sends no message.
+        """
         old, new = self.sample, finest.sample
         if not self.transfers or self.form != _form(finest):
             return False
         if not np.array_equal(old.columns, new.columns):
             return False
+        if not finest.A.rows:
+            return True
         with np.errstate(all="ignore"):
             growth, change = finest.mass / self.mass, new.values - old.values
             fitted = not all(each.plain for each in self.transfers)
@@ -50,4 +55,4 @@ class Kept(NamedTuple):
 
 
 def _form(grid: Grid) -> tuple[bool, int, bool]:
-    return grid.hermitian, grid.A.nnz, grid.null is None
+    return grid.hermitian, grid.matrix.entries.nnz, grid.null is None

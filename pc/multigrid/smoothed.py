@@ -4,6 +4,7 @@ import numpy as np
 
 from krylith.core.arrays import Array
 from krylith.core.option import Option
+from krylith.mat.algebra import Share
 from krylith.mat.csr import CSR
 from krylith.pc.multigrid import aggregation, prolongator
 from krylith.pc.multigrid.coarsening import Coarsening
@@ -53,12 +54,13 @@ class Smoothed(Coarsening):
         if grid.vectors is not None:
             damping = _jacobi_damping(grid)
 
-        def smooth(B: CSR, T: CSR) -> CSR:
-            diagonal = grid.diagonal if B is grid.A else B.diagonal()
-            if grid.vectors is not None:
-                return prolongator.smooth(B, diagonal, T, damping)
-            kept = strong if B is grid.A else Couplings.scalar(B, diagonal).strength(self.threshold)
-            return prolongator.smooth(B, diagonal, T, damping, kept)
+        def smooth(B: Share, T: CSR) -> CSR:
+            diagonal, kept = grid.diagonal if B is grid.matrix else B.diagonal(), None
+            if grid.vectors is None and B is grid.matrix:
+                kept = strong
+            elif grid.vectors is None:
+                kept = Couplings.scalar(B, diagonal).strength(self.threshold)
+            return prolongator.smooth(B.padded, B.pad(diagonal, 1), T, damping, kept)
 
         T = grid.lifted(tentative.T)
         P, Q = grid.improved(T, smooth), None if grid.hermitian else grid.improved(T, smooth, True)

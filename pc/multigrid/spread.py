@@ -1,28 +1,61 @@
-"""A grid across ranks, whose coarse levels move to ever fewer, and at last to all.
+"""A grid across ranks, whose coarse levels move to ever fewer, and at last to the first.
 
 Tuminaro and Tong, Proc. Supercomputing (2000).
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
-from krylith.mat.algebra import Share
+from krylith.mat.algebra import Share, global_numbers
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
-from krylith.mat.mpi.halo import Layout
-from krylith.mat.mpi.matrix import Coupling
+from krylith.mat.kernels.permutation import adjoint, transpose
+from krylith.mat.mpi.halo import Halo, Layout, Window
+from krylith.mat.mpi.matrix import Operator
 from krylith.mat.mpi.rows import RowBlock, some_rows
+from krylith.mat.structure import conjugated
 from krylith.pc.base import Inverse
-from krylith.pc.composition.circuit import circuit
-from krylith.pc.composition.replicated import Replicated
-from krylith.pc.multigrid.grid import GATHERED_ROWS, Grid, Transfers
+from krylith.pc.multigrid.cycle import Correction, Seam
+from krylith.pc.multigrid.grid import Cost, Grid, Transfers
+from krylith.pc.multigrid.seam import Crossing, Widening
+from krylith.pc.multigrid.transfer import Spreading, Summing
 
-#: A coarse level with fewer rows than the first to a rank moves to ranks with about the second.
-_FEWEST_ROWS, _POOLED_ROWS = 500, 2000
+#: A rank needs so many entries of a level to be worth its messages, and so many nodes to form
+#: good aggregates.
+_POOLED_ENTRIES, _POOLED_NODES = 25_000, 100
+#: A level moves once it lies on over this many times the ranks that it can keep busy.
+_SPARE_RANKS = 2
+#: The messages of a visit to a level take as long as so many entries, and more for each neighbour.
+_LATENCY, _NEIGHBOUR = 6_000, 3_000
+
+
+class Windows(NamedTuple):
+    """What the rows of a rank's P stand for, its columns, and the rows of its R."""
+
+    fine: Window
+    prolonged: Window
+    restricted: Window
+
+    def around(self, inverse: Inverse, coarse: Grid) -> Inverse:
+        """An inverse on the coarse grid, wherever its rows lie, between these windows."""
+        rest = coarse.layout.size, coarse.A.is_complex
+        up = down = _route(self.prolonged, coarse.layout)
+        if self.restricted is not self.prolonged:
+            down = _route(self.restricted, coarse.layout)
+        return Correction(Widening(*up, *rest, False), inverse, Widening(*down, *rest, True))
+
+
+def _route(window: Window, layout: Layout) -> tuple[Halo, int, Array]:
+    numbers = window.joined(np.arange(window.layout.first, window.layout.end), window.ghosts)
+    below, end = np.searchsorted(numbers, [layout.first, layout.end])
+    halo = Halo(layout, np.concatenate([numbers[:below], numbers[end:]]))
+    return halo, int(below), (numbers[below:end] - layout.first).astype(INDEX)
 
 
 class SpreadGrid(Grid):
@@ -30,84 +63,121 @@ class SpreadGrid(Grid):
 
     matrix: RowBlock
 
+    def __post_init__(self) -> None:
+        matrix, self.layout = self.matrix, self.matrix.row_layout
+        if not self.hermitian:
+            # The window must also hold the rows that have entries in our columns.
+            mirror = replace(matrix, entries=matrix.off_diagonal_block()).transposed(False)
+            window = Window.around(self.layout, matrix.window.ghosts, mirror.window.ghosts)
+            self.matrix, self._mirror = matrix.within(window), mirror.within(window).entries
+
+    @staticmethod
+    def _parts(matrix: Any) -> tuple[CSR, Mat]:
+        operator: Any = Operator(matrix)
+        return operator.local, operator
+
     @cached_property
-    def remote(self) -> Array:  # type: ignore[override]
-        return abs(self.matrix.off_diagonal_block().scipy_view()).sum(axis=1)
+    def system(self) -> Mat:
+        is_own = isinstance(self.operator, Operator)
+        return self.matrix.system(self.hermitian) if is_own else self.operator
 
-    def coupling(self) -> Mat:
-        """The product with the entries outside `A`."""
-        return Coupling(self.matrix)
+    @cached_property
+    def _crossing(self) -> CSR:
+        return self.matrix.off_diagonal_block()
 
-    def between(self, P: Any, Q: Any = None, limit: int | None = None) -> Transfers | None:
-        Q, mirrored = Q or P, Q is None
-        basis, layout = P.diagonal_block(), _on_fewer_ranks(P.column_layout)
-        if layout is not P.column_layout:
-            P = P.with_column_layout(layout)
-            Q = P if mirrored else Q.with_column_layout(layout)
-        product = self.matrix.projected(Q, P)
-        if limit is not None and self.reducer.sum(product.entries.nnz) > limit:
-            return None
-        R = Q.transposed().operator()
-        return Transfers(P.operator(), R, basis, product, mirrored=mirrored)
+    @property
+    def remote(self) -> Array:
+        return self._crossing.row_sizes()
+
+    @property
+    def cost(self) -> Cost:
+        own = self.matrix.entries.nnz, len(self.layout.by_owner(self.matrix.window.ghosts))
+        entries, neighbours = (int(self.reducer.each(each).max()) for each in own)
+        return Cost(entries, _LATENCY + _NEIGHBOUR * neighbours)
+
+    @property
+    def place(self) -> str:
+        holders = np.count_nonzero(np.diff(self.layout.starts))
+        return f"on {holders} rank{'s' * int(holders > 1)}"
+
+    @cached_property
+    def adjoint(self) -> Share:
+        return self.matrix.transposed()
+
+    def seam(self, crossed: bool) -> Seam:
+        if not crossed:
+            return Seam(self.matrix.window)
+        inward = transpose(self._crossing)
+        outward = conjugated(inward) if self.hermitian else transpose(self._mirror)
+        return Crossing(self.matrix.window, outward, inward)
+
+    def improved(self, P: Any, improve: Callable[[Share, CSR], CSR], dual: bool = False) -> Share:
+        A: Any = self.adjoint if dual else self.matrix
+        wide, columns = P.widened(A.window)
+        return RowBlock(some_rows(improve(A, wide), A.own), P.row_layout, columns)
+
+    def _transfers(self, P: Any, Q: Any) -> Transfers:
+        fine = self.matrix.window
+        wide, columns = P.widened(fine)
+        dual, rows = (wide, columns) if Q is None else Q.widened(fine)
+        windows = Windows(fine, columns, rows)
+        basis = P.diagonal_block()
+        return Transfers(wide, adjoint(dual), basis, mirrored=Q is None, windows=windows)
 
     def plain(self, T: Mat, product: CSR | None = None) -> Transfers:
-        transfers = self.between(self.lifted(T))
-        assert transfers is not None
-        return transfers._replace(basis=T, orthogonal=True, plain=True)
+        if not isinstance(T, Spreading):
+            transfers = self._transfers(self.lifted(T), None)
+            return transfers._replace(basis=T, orthogonal=True, plain=True)
+        numbers = np.append(global_numbers(self.reducer, T.columns), -1)
+        numbers = self.matrix.at_window(numbers[T.aggregates])
+        columns = Window.around(Layout(self.matrix.reducer, T.columns), numbers[numbers >= 0])
+        aggregates = np.full(len(numbers), -1, INDEX)
+        aggregates[numbers >= 0] = columns.positions(numbers[numbers >= 0])
+        P = Spreading(aggregates, columns.size, T.is_complex)
+        windows = Windows(self.matrix.window, columns, columns)
+        return Transfers(P, Summing(P), T, orthogonal=True, plain=True, windows=windows)
 
-    def moved(self, coarse: Any, *arrays: Array | None) -> list[Any]:
-        team, layout = self.matrix.reducer, coarse.row_layout
-        before = Layout(team, len(arrays[0]))  # type: ignore[arg-type]
-        if np.array_equal(before.starts, layout.starts):
-            return list(arrays)
-        owner = int(np.searchsorted(layout.starts, before.first, side="right")) - 1
-        received = team.exchange({owner: arrays} if before.size else {})
-        return _joined(
-            [[each if each is None else each[:0] for each in arrays], *received.values()]
-        )
+    def fits(self, transfers: Transfers | None) -> bool:
+        old, new = transfers and transfers.windows and transfers.windows.fine, self.matrix.window
+        same = old and old.own == new.own and np.array_equal(old.ghosts, new.ghosts)
+        return self.reducer.all(same and old.layout.first == new.layout.first)
 
-    def improved(self, P: Any, improve: Callable[[CSR, CSR], CSR], dual: bool = False) -> Share:
-        # The rows of the ghosts, less their entries beyond the window, make a square matrix.
-        own = self.matrix.transposed() if dual else self.matrix
-        wide, columns = own.rows_in_window(P)
-        entries = some_rows(improve(own.in_square_window(), wide), own.window.own)
-        return RowBlock(entries, P.row_layout, columns)
+    def _assembled(self, terms: CSR, transfers: Transfers) -> Share:
+        return RowBlock.assembled(terms, transfers.windows.restricted, transfers.windows.prolonged)
+
+    def pooled(self) -> Grid:
+        nodes = self.A.rows if self.nodes is None else self.nodes.max(initial=-1) + 1
+        wanted = int(min(self.size[1] / _POOLED_ENTRIES, self.reducer.sum(nodes) / _POOLED_NODES))
+        if _SPARE_RANKS * wanted >= np.count_nonzero(np.diff(self.layout.starts)):
+            return self
+        if wanted <= 1:
+            return self.gathered()
+        matrix, *arrays = self._moved(wanted)
+        return SpreadGrid(matrix, *self._parts(matrix), self.hermitian, *arrays, self.depth)
 
     def gathered(self) -> Grid:
-        """The whole grid, on every rank."""
-        whole = Share(self.matrix.gathered())
-        if self.hermitian:
-            whole = whole.hermitian_part()
-        own = self.mass, self.vectors, self.nodes, self.null
-        mass, vectors, nodes, null = _joined(self.matrix.reducer.allgather(own))
-        A = whole.entries
-        return Grid(
-            whole, A, A, self.hermitian, A.diagonal(), mass, vectors, nodes, null, self.depth
+        matrix, *arrays = self._moved(1)
+        A = matrix.entries
+        return Grid(Share(A), A, A, self.hermitian, *arrays, self.depth, matrix.row_layout)
+
+    def origin(self) -> Windows:
+        window = Window(self.layout)
+        return Windows(window, window, window)
+
+    def _moved(self, count: int) -> list[Any]:
+        """The matrix and the arrays, after runs of ranks have each sent theirs to their first."""
+        team, old = self.matrix.reducer, self.layout
+        pools = np.minimum(old.starts[:-1] * count // max(old.total, 1), count - 1)
+        members = np.flatnonzero(pools == pools[team.rank])
+        own = self.matrix.view, self.diagonal, self.mass, self.vectors, self.nodes, self.null
+        parts = list(team.exchange({int(members[0]): own}).values())
+        rows, diagonal, mass, vectors, nodes, null = zip(
+            *parts or [[each if each is None else each[:0] for each in own]], strict=True
         )
-
-    def scattered(self, inverse: Inverse, whole: Grid) -> Inverse:
-        """An inverse on this grid, from one on the gathered grid."""
-        layout, solve = self.matrix.row_layout, Replicated(inverse, whole.A, self.reducer)
-        own = np.arange(layout.first, layout.end, dtype=INDEX)
-        return circuit(self.A, lambda r: r.placed(own, layout.total).through(solve)[own])
-
-
-def _on_fewer_ranks(layout: Layout) -> Layout:
-    """The same one, unless the ranks have so few rows that neighbours had better pool them."""
-    sizes = np.diff(layout.starts)
-    if layout.total <= GATHERED_ROWS or layout.total >= _FEWEST_ROWS * np.count_nonzero(sizes):
-        return layout
-    pools, rank = layout.starts[:-1] // _POOLED_ROWS, layout.team.rank
-    leads = rank == 0 or pools[rank] != pools[rank - 1]
-    return Layout(layout.team, int(sizes[pools == pools[rank]].sum()) if leads else 0)
-
-
-def _joined(parts: list[Any]) -> list[Any]:
-    """The mass, vectors, nodes and null space of consecutive parts of a grid, as one."""
-    mass, vectors, nodes, null = (list(each) for each in zip(*parts, strict=True))
-    if nodes[0] is not None:
-        firsts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in nodes)])
-        nodes = [each + INDEX(first) for each, first in zip(nodes, firsts, strict=False)]
-    return [
-        None if each[0] is None else np.concatenate(each) for each in (mass, vectors, nodes, null)
-    ]
+        if nodes[0] is not None:
+            firsts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in nodes)])
+            nodes = tuple(each + INDEX(first) for each, first in zip(nodes, firsts, strict=False))
+        arrays = diagonal, mass, vectors, nodes, null
+        joined = [None if each[0] is None else np.concatenate(each) for each in arrays]
+        layout = Layout(team, sum(map(len, mass)))
+        return [RowBlock.of_global(sparse.vstack(rows, format="csr"), layout, layout), *joined]

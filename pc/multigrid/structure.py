@@ -1,9 +1,12 @@
 """What the entries tell of the discretization: its constraints and its nodes."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from krylith.core.arrays import INDEX, Array
+from krylith.core.arrays import INDEX
+from krylith.mat.base import Mat
 from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
 from krylith.pc.multigrid.grid import Grid
@@ -12,28 +15,32 @@ from krylith.pc.multigrid.grid import Grid
 QUORUM = 0.25
 
 
-def without_constraints(A: CSR, diagonal: Array) -> tuple[CSR, CSR] | None:
+def without_constraints(grid: Grid) -> tuple[Mat, Mat] | None:
     """A Hermitian B, and L with inverse(A) = inverse(B) L; None if there are none such.
 
     They exist where boundary values were imposed by clearing rows, and not the columns.
     """
+    share, A, first = grid.matrix, grid.matrix.entries, grid.matrix.own.start
     is_fixed = np.diff(A.indptr) == 1
-    ends = np.append(A.data[A.indptr[:-1]], A.data[A.indptr[1:] - 1]).reshape(2, -1)
+    ends = np.array([A.data[A.indptr[:-1]], A.data[A.indptr[1:] - 1]])
     doubtful = np.flatnonzero((ends == 0).any(axis=0))  # They may hold their zeros.
     is_fixed[doubtful] = (A.scipy_view()[doubtful] != 0).sum(axis=1) == 1
-    if not is_fixed.any():
+    if grid.reducer.all(not is_fixed.any()):
         return None
-    at = np.flatnonzero(is_fixed.take(A.indices))
+    at = np.flatnonzero(share.at_window(is_fixed).take(A.indices))
     rows = np.searchsorted(A.indptr, at.astype(INDEX), side="right") - 1
-    at, rows = at[rows != A.indices[at]], rows[rows != A.indices[at]]
+    beside = rows + first != A.indices[at]
+    at, rows = at[beside], rows[beside]
     indptr = A.indptr - np.bincount(rows + 1, minlength=A.rows + 1).cumsum(dtype=INDEX)
-    B = CSR.wrap(indptr, np.delete(A.indices, at), np.delete(A.data, at), A.shape)
-    if not B.is_hermitian:
+    cleared = CSR.wrap(indptr, np.delete(A.indices, at), np.delete(A.data, at), A.shape)
+    if not (B := replace(share, entries=cleared).system()).is_hermitian:
         return None
     columns, own = A.indices[at], np.arange(A.rows)
-    entries = np.append(-A.data[at] / diagonal[columns], np.ones(A.rows))
-    places = np.append(rows, own), np.append(columns, own)
-    return B, from_scipy(sparse.csr_array((entries, places), A.shape))
+    entries = np.append(-A.data[at] / share.at_window(grid.diagonal)[columns], np.ones(A.rows))
+    lift = sparse.csr_array(
+        (entries, (np.append(rows, own), np.append(columns, own + first))), A.shape
+    )
+    return B, replace(share, entries=from_scipy(lift)).operator()
 
 
 def block_size_of(grid: Grid) -> int:

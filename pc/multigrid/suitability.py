@@ -97,8 +97,8 @@ def tolerates_single(grids: list[Grid], transfers: list[Transfers]) -> bool:
         return True
     # Smoothing may have left a function small, where it only seemed soft.
     mass = grids[0].mass
-    for grid, (P, _, basis, *_) in zip(grids[1:], transfers, strict=True):
-        P = P if isinstance(P, CSR) else basis
+    for grid, step in zip(grids[1:], transfers, strict=True):
+        P = step.P if isinstance(step.P, CSR) and not step.windows else step.basis
         if P.rows != len(mass) or P.columns != grid.A.rows:
             return False
         mass = (with_values(P, P.data**2) if isinstance(P, CSR) else P).rmatvec(mass)
@@ -112,7 +112,7 @@ def unbalances(coarse: Share | None, grid: Grid) -> bool:
 
     def imbalance(A: Share) -> float:
         with np.errstate(all="ignore"):
-            ratios = abs(A.view).sum(axis=1) / np.abs(A.diagonal())
+            ratios = A.entries.row_sizes() / np.abs(A.diagonal())
         return grid.reducer.each(np.nanmax(ratios, initial=0)).max()
 
     if coarse is None or grid.hermitian or grid.vectors is not None:

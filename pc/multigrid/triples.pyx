@@ -9,13 +9,15 @@ One index then serves nine entries, and each row of a block is one instruction.
 """
 
 cimport cython
+from libc.math cimport fabs
 
 from krylith.core.block cimport Block
 from krylith.core.indices cimport Index
 from krylith.core.simd cimport Lanes, lane, lane_sums, lanes_of, prefetch, spread, vectorized
+from krylith.core.vector cimport double_data
 from krylith.mat.csr cimport CSR
 from krylith.mat.kernels.rows cimport zeroed
-from krylith.pc.multigrid.cycle cimport Smoother
+from krylith.pc.multigrid.cycle cimport Smoother, safeguard
 
 # The blocks may hold this many times the entries of the matrix.
 cdef double MOST_FILL = 1.3
@@ -32,6 +34,12 @@ ctypedef struct Lower:
     Index* columns
     float* values
     double* inverses    # nine for each diagonal block
+
+# The rows whose diagonal has gained something, for the entries that they have on other ranks.
+ctypedef struct Gains:
+    Py_ssize_t count
+    Index* rows
+    double* values
 
 
 cdef inline void _relax(
@@ -109,7 +117,19 @@ cdef bint _invert(double* a) noexcept nogil:
     return True
 
 
-cdef bint _gather(CSR A, Lower blocks, Index* places, Py_ssize_t most) noexcept nogil:
+cdef inline void _safeguard(
+    double* diagonal, Py_ssize_t row, double remote, Gains* gains
+) noexcept nogil:
+    cdef double gain = diagonal[0] * safeguard(remote / fabs(diagonal[0]))
+    if gain != 0:
+        gains.rows[gains.count], gains.values[gains.count] = row, gain
+        gains.count += 1
+        diagonal[0] += gain
+
+
+cdef bint _gather(
+    CSR A, const double* remote, Lower blocks, Gains* gains, Index* places, Py_ssize_t most
+) noexcept nogil:
     """Fill the blocks; False if there are over `most`. places[j] - 1 is column j's last block."""
     cdef const double* values = <const double*>A.values
     cdef Py_ssize_t i, row, j, k, at, column, count = 0
@@ -129,6 +149,9 @@ cdef bint _gather(CSR A, Lower blocks, Index* places, Py_ssize_t most) noexcept 
                     places[j] = count = count + 1
                 at = places[j] - 1
                 blocks.values[12 * at + 4 * row + column] = <float>values[k]
+            if remote:
+                at = 3 * i + row
+                _safeguard(blocks.inverses + 9 * i + 4 * row, at, remote[at], gains)
         blocks.starts[i + 1] = count
         if not _invert(blocks.inverses + 9 * i):
             return False
@@ -140,12 +163,18 @@ cdef class Triples(Smoother):
     """The smoother of a real symmetric matrix, in float32 and on one thread."""
 
     cdef Lower blocks
+    cdef Gains gains
     cdef list arrays
     cdef readonly Py_ssize_t nnz
 
     @staticmethod
-    def of(CSR A not None):
-        """None, unless A is made of nearly full 3 x 3 blocks, with regular ones on the diagonal."""
+    def of(CSR A not None, remote=None):
+        """None, unless A is made of nearly full 3 x 3 blocks, with regular ones on the diagonal.
+
+        `remote` is what each row has beyond A, summed in magnitude.
+        """
+        cdef const double* beyond = NULL if remote is None else double_data(remote)
+        cdef Py_ssize_t cut = 0 if remote is None else (remote != 0).sum()
         cdef Py_ssize_t nodes = A.rows // 3, most = int(MOST_FILL * A.nnz / 18)
         cdef Triples self = Triples()
         cdef bint fits
@@ -159,10 +188,12 @@ cdef class Triples(Smoother):
             <float*>zeroed(self.arrays, 12 * most, sizeof(float)),
             <double*>zeroed(self.arrays, 9 * nodes, sizeof(double)),
         )
+        self.gains.rows = <Index*>zeroed(self.arrays, cut, sizeof(Index))
+        self.gains.values = <double*>zeroed(self.arrays, cut, sizeof(double))
         scratch = []
         cdef Index* places = <Index*>zeroed(scratch, nodes, sizeof(Index))
         with nogil:
-            fits = _gather(A, self.blocks, places, most)
+            fits = _gather(A, beyond, self.blocks, &self.gains, places, most)
         self.nnz = 12 * <Py_ssize_t>self.blocks.starts[nodes] + 9 * nodes
         return self if fits else None
 
@@ -172,10 +203,19 @@ cdef class Triples(Smoother):
             _sweep_any, A, forward, x.width, <double*>source.data, <double*>x.data, <double*>r.data
         )
 
+    cdef void take_back(self, Block x, Block r) noexcept nogil:
+        """The residual is that of A, without the gains."""
+        cdef Py_ssize_t k, at
+        for k in range(self.gains.count):
+            for at in range(self.gains.rows[k] * x.width, (self.gains.rows[k] + 1) * x.width):
+                (<double*>r.data)[at] += self.gains.values[k] * (<double*>x.data)[at]
+
     cdef int before(self, Block b, Block x, Block r, bint transposed) except -1 nogil:
         self.run(True, b, x, r)
+        self.take_back(x, r)
         return 0
 
     cdef int after(self, Block x, Block r, Block w, bint transposed) except -1 nogil:
+        self.take_back(w, r)
         self.run(False, w, x, r)
         return 0

@@ -22,10 +22,6 @@ cdef enum:
     AHEAD = 4
 
 
-cdef inline Py_ssize_t _degree(CSR graph, Py_ssize_t i) noexcept nogil:
-    return graph.starts[i + 1] - graph.starts[i]
-
-
 cdef inline bint _is_within(CSR graph, Py_ssize_t i, const unsigned char* marks) noexcept nogil:
     cdef const Index* j = graph.column_indices + graph.starts[i]
     cdef const Index* end = graph.column_indices + graph.starts[i + 1]
@@ -38,48 +34,79 @@ cdef inline bint _is_within(CSR graph, Py_ssize_t i, const unsigned char* marks)
     return j == end
 
 
-cdef inline void _mark(CSR graph, Py_ssize_t i, unsigned char* marks, bint value) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(graph.starts[i], graph.starts[i + 1]):
-        marks[graph.column_indices[k]] = value
+cdef inline void _mark(
+    const Index* first, const Index* end, unsigned char* marks, bint value
+) noexcept nogil:
+    while first < end:
+        marks[first[0]] = value
+        first += 1
 
 
-def enclosing(CSR graph not None, Py_ssize_t most):
-    """The vertices, and for each node up to 8 of them that enclose it, by number, and their count.
+def enclosing(CSR graph not None, CSR ghosts, Py_ssize_t first, degrees, Py_ssize_t most):
+    """Which rows are vertices; for each row up to 8 columns that enclose it, and their count; and
+    how many rows are twins of a vertex. None if there are over `most` vertices.
 
-    None if there are over `most` vertices, or if many come as twins: several unknowns to a node.
+    Row i of `graph` is the node of column `first` + i. `ghosts` has the rows of the other columns,
+    any of which counts as a vertex here. `degrees` has the length of every column's whole row.
     """
-    order = np.argsort(-np.diff(graph.indptr).clip(0, 30_000).astype(np.int16), kind="stable")
+    order = np.argsort(-degrees.clip(0, 30_000).astype(np.int16), kind="stable")
     order, arrays = order.astype(INDEX), []
-    vertices, table = np.empty(most + 1, INDEX), np.zeros((graph.rows, MOST), INDEX)
+    is_vertex, table = np.zeros(graph.rows, np.uint8), np.zeros((graph.rows, MOST), INDEX)
     lengths = np.zeros(graph.rows, np.uint8)
     cdef const Index* by_degree = int_data(order)
-    cdef const Index* columns = graph.column_indices
-    cdef Index* found = int_data(vertices)
+    cdef const Index* degree = int_data(degrees)
+    cdef const Index* row
+    cdef const Index* starts
     cdef Index* owners = int_data(table)
+    cdef unsigned char* found = <unsigned char*>typed_data(is_vertex, np.uint8)
     cdef unsigned char* counts = <unsigned char*>typed_data(lengths, np.uint8)
-    cdef unsigned char* marks = <unsigned char*>zeroed(arrays, graph.rows, 1)
-    cdef Py_ssize_t at, v, j, k, last, count = 0, twins = 0
+    cdef unsigned char* marks = <unsigned char*>zeroed(arrays, graph.columns, 1)
+    cdef Py_ssize_t at, v, k, length, count = 0, twins = 0
+    cdef size_t i, j, rows = graph.rows
     with nogil:
-        for at in range(graph.rows):
+        for at in range(graph.columns):
             v = by_degree[at]
-            if counts[v] or _degree(graph, v) < 2:
+            i = v - first
+            if degree[v] < 2 or (i < rows and counts[i]):
                 continue
-            if count == most:
-                twins = most
+            if i < rows:
+                found[i], count = True, count + 1
+                starts, row = graph.starts + i, graph.column_indices
+            else:
+                starts, row = ghosts.starts + (v if v < first else v - rows), ghosts.column_indices
+            if count > most:
                 break
             if count % 16384 == 0:
                 poll_signals()
-            _mark(graph, v, marks, True)
-            last = graph.starts[v + 1] - 1
-            for k in range(graph.starts[v], last + 1):
-                j = columns[k]
-                prefetch(columns + graph.starts[columns[min(k + AHEAD, last)]])
-                if counts[j] < MOST and _is_within(graph, j, marks):
-                    owners[MOST * j + counts[j]] = count
+            row, length = row + starts[0], starts[1] - starts[0]
+            _mark(row, row + length, marks, True)
+            for k in range(length):
+                j = row[min(k + AHEAD, length - 1)] - first
+                prefetch(graph.column_indices + graph.starts[min(j, rows)])
+                j = row[k] - first
+                if j < rows and counts[j] < MOST and _is_within(graph, j, marks):
+                    owners[MOST * j + counts[j]] = v
                     counts[j] += 1
-                    twins += j != v and _degree(graph, j) == _degree(graph, v)
-            _mark(graph, v, marks, False)
-            found[count] = v
-            count += 1
-    return None if 4 * twins >= count else (vertices[:count], table, lengths)
+                    twins += i < rows and j != i and degree[row[k]] == degree[v]
+            _mark(row, row + length, marks, False)
+    return None if count > most else (is_vertex.view(bool), table, lengths, twins)
+
+
+def renumber(table, lengths, numbers):
+    """Replace the entries of that table by their numbers, in order; -1 drops one."""
+    cdef Index* row = int_data(table)
+    cdef const Index* number = int_data(numbers)
+    cdef unsigned char* counts = <unsigned char*>typed_data(lengths, np.uint8)
+    cdef Py_ssize_t i, k, at, kept, rows = len(lengths)
+    cdef Index vertex
+    with nogil:
+        for i in range(rows):
+            kept = 0
+            for k in range(counts[i]):
+                vertex, at = number[row[k]], kept
+                if vertex < 0:
+                    continue
+                while at and row[at - 1] > vertex:
+                    row[at], at = row[at - 1], at - 1
+                row[at], kept = vertex, kept + 1
+            counts[i], row = kept, row + MOST

@@ -64,6 +64,12 @@ def test_coarsenings_and_levels_on_fewer_ranks():
 
 
 @needs_mpi
+def test_finite_elements_across_ranks():
+    pytest.importorskip("skfem")
+    passes(3, "elements.py")
+
+
+@needs_mpi
 def test_an_error_on_one_rank_is_raised_on_all():
     passes(3, "failures.py")
 

@@ -14,21 +14,8 @@ from krylith.pc.multigrid.linear_elements import to_linear_elements
 from krylith.pc.multigrid.near_nullspace import attach_vectors
 
 skfem = pytest.importorskip("skfem")
-from skfem.models.elasticity import lame_parameters, linear_elasticity  # noqa: E402
+from meshes import ELASTICITY, constrained, shaken  # noqa: E402
 from skfem.models.poisson import laplace  # noqa: E402
-
-ELASTICITY = linear_elasticity(*lame_parameters(1, 0.3))
-
-
-def shaken(kind, cells, dimension):
-    """A mesh with no right angles, which would leave zeros in the pattern."""
-    mesh = kind.init_tensor(*[np.linspace(0, 1, cells + 1)] * dimension)
-    return kind(mesh.p + 0.05 / cells * random_vector(mesh.p.shape), mesh.t)
-
-
-def constrained(form, basis, where=None):
-    free = basis.complement_dofs(basis.get_dofs(where))
-    return sparse.csr_array(form.assemble(basis))[free][:, free], free
 
 
 def solved(A, options, b=None):
@@ -151,3 +138,12 @@ def test_coordinates_change_nothing_for_a_scalar_problem():
 def test_misshapen_coordinates(points):
     with pytest.raises(krylith.KrylithError, match="pc_coordinates"):
         krylith.preconditioner(gallery.poisson2d(10), {"pc": "amg", "pc_coordinates": points})
+
+
+def test_the_block_size_of_the_matrix_serves_unless_it_is_a_formats():
+    A = gallery.poisson2d(20)
+    sizes = [
+        krylith.Solver(A, f"-pc amg {more}").preconditioner.level_sizes
+        for more in ("-pc_block_size 2", "-mat_block_size 2", "", "-mat bsr -mat_block_size 2")
+    ]
+    assert sizes[0] == sizes[1] != sizes[2] == sizes[3]
