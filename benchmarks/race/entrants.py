@@ -9,6 +9,7 @@ PRECONDITIONED = "*"
 _MUMPS = "-ksp_type preonly -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200"
 #: A cheaper hierarchy than PETSc's default, which is slow on 3-D problems.
 _BOOMERAMG = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
+_GAMG_SAVINGS = ("aggressive_coarsening", "aggressive_square_graph", "agg_nsmooths")
 
 
 def petsc_options(name: str) -> str:
@@ -41,3 +42,45 @@ def suited_to(A: sparse.csr_matrix) -> list[str]:
         others = ["PARDISO Cholesky", "PARDISO LDLT", "MUMPS LDLT", "bcgs+ilu"]
         return ["cg+icc", "cg+jacobi", "CHOLMOD", "cg+hypre", "cg+gamg", *others]
     return ["bcgs+ilu", "bcgs+jacobi", *general, f"MUMPS {forms[0]}", "fgmres+hypre"]
+
+
+def _hypre(prefix: str, **changes: object) -> str:
+    tuned = [f"-{prefix}pc_hypre_boomeramg_{k} {v}" for k, v in (_BOOMERAMG | changes).items()]
+    return " ".join([f"-{prefix}pc_type hypre", *tuned])
+
+
+def _multigrids(prefix: str, node_size: int) -> list[str]:
+    forth_and_back = {"relax_type_down": "l1-Gauss-Seidel"}
+    forth_and_back["relax_type_up"] = "backward-l1-Gauss-Seidel"
+    gamg, levels = f"-{prefix}pc_type gamg", f"-{prefix}mg_levels_"
+    sor = f"{levels}ksp_type richardson {levels}ksp_max_it 1 {levels}pc_type sor"
+    strings = [
+        _hypre(prefix, **forth_and_back, agg_nl=depth, strong_threshold=threshold)
+        for depth, threshold in ((1, 0.25), (1, 0.5), (1, 0.7), (2, 0.5), (0, 0.7))
+    ]
+    strings += [_hypre(prefix), gamg, f"{gamg} {sor}", f"{gamg} {levels}ksp_max_it 1"]
+    strings += [f"{gamg} -{prefix}pc_gamg_threshold {each} {sor}" for each in (0.01, 0.04)]
+    strings += [f"{gamg} -{prefix}pc_gamg_{each} 0 {sor}" for each in _GAMG_SAVINGS]
+    if node_size > 1:
+        strings.append(f"{gamg} {levels}pc_type pbjacobi")
+    return strings
+
+
+def across_ranks(is_saddle: bool, node_size: int) -> list[str]:
+    """PETSc's strings for a definite matrix, or for a flow with the fields u and p."""
+    stop = "-ksp_norm_type unpreconditioned -ksp_rtol 1e-8 -ksp_max_it 2000"
+    prefix = "fieldsplit_u_" * is_saddle
+    inner = _multigrids(prefix, node_size)
+    inner += [f"-{prefix}pc_type bjacobi -{prefix}sub_pc_type icc", f"-{prefix}pc_type jacobi"]
+    if not is_saddle:
+        return [petsc_options("MUMPS LDLT"), *(f"-ksp_type cg {stop} {pc}" for pc in inner)]
+    split = f"{stop} -pc_type fieldsplit -pc_fieldsplit_type schur -fieldsplit_u_ksp_type preonly"
+    split += " -fieldsplit_p_ksp_type preonly -pc_fieldsplit_schur_fact_type upper"
+    gmres = "-ksp_type fgmres -ksp_gmres_restart"
+    strings = [f"{gmres} 30 {split} -fieldsplit_p_pc_type bjacobi {pc}" for pc in inner[:-1]]
+    for outer in (f"{gmres} 100", "-ksp_type bcgs -ksp_pc_side right"):
+        for pressure in ("jacobi", "bjacobi"):
+            strings += [
+                f"{outer} {split} -fieldsplit_p_pc_type {pressure} {pc}" for pc in inner[:2]
+            ]
+    return [petsc_options("MUMPS LDLT"), *strings]

@@ -1,0 +1,114 @@
+"""The race on two ranks, against PETSc on two ranks and against our own single thread.
+
+    python benchmarks/two_ranks.py [--tune] [--rounds N] [SYSTEM ...]
+
+Systems are found as for the race on one core. Both sides get the same partition, and the
+system's modes; PETSc also gets the pressure's mass matrix. PETSc's strings are all timed once
+for each system, or again with --tune, and the two fastest then race.
+"""
+
+import harness  # isort: skip
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from krylith.mat.canonical import canonical
+from krylith.mat.ordering.graph import graph_of
+from krylith.mat.ordering.partition import partition
+from peers import environment
+from peers.petsc_launcher import LAUNCHER
+from race import entrants, systems
+from race.rules import System
+
+#: The consecutive unknowns of a node, or of a node's velocity. A partition keeps them together.
+NODE_SIZES = {"elast3d": 3, "stokes3d": 3, "cantilever": 3, "cavity_flow": 2}
+GENERATED = ["layered_heat", "cantilever", "cavity_flow"]
+REPEATS = 4
+
+
+def write(folder: Path, source: Path, ranks: int) -> None:
+    """The system with the rows of each rank together, and otherwise in their order."""
+    system, size = System.read(source), NODE_SIZES.get(source.name.split(":")[0], 1)
+    A, is_pressure = system.A, system.A.diagonal() == 0
+    velocities, pressures = np.cumsum(~is_pressure) - 1, np.cumsum(is_pressure) - 1
+    nodes = np.where(is_pressure, velocities[-1] // size + 1 + pressures, velocities // size)
+    N = sparse.csr_array((np.ones(len(nodes)), (np.arange(len(nodes)), nodes)))
+    parts = partition(graph_of(canonical(N.T @ abs(A) @ N)), ranks)[nodes]
+    order = np.argsort(parts, kind="stable")
+    layout = {"bounds": np.searchsorted(parts[order], np.arange(ranks + 1)), "node_size": size}
+    if (source / "modes.npy").exists():
+        layout["modes"] = np.load(source / "modes.npy")[order]
+    folder.mkdir(parents=True, exist_ok=True)
+    if (source / "Mp.npz").exists():
+        mass = sparse.csr_matrix(sparse.load_npz(source / "Mp.npz"))
+        within = pressures[order[is_pressure[order]]]
+        # With the sign of the Schur complement.
+        sparse.save_npz(folder / "Mp.npz", -mass[within][:, within].sorted_indices())
+    sparse.save_npz(folder / "A.npz", A[order][:, order], compressed=False)
+    np.save(folder / "b.npy", system.b[order])
+    np.savez(folder / "layout.npz", **layout)
+
+
+def prepared(source: Path, ranks: int) -> Path:
+    folder = environment.CACHE / f"on_{ranks}" / source.name
+    if not (folder / "layout.npz").exists():
+        write(folder, source, ranks)
+    return folder
+
+
+def timed(side: str, folder: Path, repeats: int, strings: list[str]) -> list[harness.Run]:
+    ours, two = Path(sys.executable), ["--bind-to", "core", "-n", "2"]
+    start = {
+        "alone": [ours],
+        "krylith": [ours.with_name("mpiexec"), *two, ours],
+        "petsc": [*LAUNCHER, "--mca", "btl", "self,sm", *two, environment.PYTHON],
+    }[side]
+    command = [*start, "-B", "-m", "race.ranks", side, folder, str(repeats), *strings]
+    lines = subprocess.check_output(command, cwd=Path(__file__).parent, text=True).splitlines()
+    return [harness.Run(**json.loads(line)) for line in lines]
+
+
+def finalists(folder: Path, strings: list[str], tune: bool) -> list[str]:
+    record = folder / "petsc.json"
+    known = json.loads(record.read_text()) if record.exists() and not tune else {}
+    for options in strings:
+        if options not in known:
+            (run,) = timed("petsc", folder, 2, [options])
+            print(f"{run!s:>14}  {options}", file=sys.stderr)
+            known[options] = run.seconds if run.solved else np.inf
+            record.write_text(json.dumps(known))
+    return sorted(strings, key=known.__getitem__)[:2]
+
+
+def race(source: Path, rounds: int, tune: bool) -> list[object]:
+    """The sides take turns, since the machine's speed drifts. One thread gets both numberings."""
+    folder, A = prepared(source, 2), System.read(source).A
+    is_saddle = A.diagonal().min() == 0
+    ours = ["-pc fieldsplit" if is_saddle else "-ksp cg -pc amg"]
+    strings = entrants.across_ranks(is_saddle, NODE_SIZES.get(source.name.split(":")[0], 1))
+    theirs, two, one, peer = finalists(folder, strings, tune), [], [], []
+    for _ in range(rounds):
+        two += timed("krylith", folder, REPEATS, ours)
+        one += timed("alone", prepared(source, 1), REPEATS, ours)
+        peer += timed("petsc", folder, REPEATS, theirs)
+        one += timed("alone", folder, REPEATS, ours)
+    runs = [harness.best(each) for each in (two, one, peer)]
+    print(f"{source.name}: PETSc ran {runs[2].label}", file=sys.stderr)
+    return [source.name, *runs, *(harness.speedup(runs[0], other) for other in runs[1:])]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=GENERATED, metavar="SYSTEM")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--tune", action="store_true")
+    given = parser.parse_args()
+    rows = [race(source, given.rounds, given.tune) for source in systems.find(given.names)]
+    header = ["system", "two ranks", "one thread", "PETSc, two ranks", "over one thread"]
+    print(harness.table([*header, "over PETSc"], rows))
