@@ -18,10 +18,10 @@ from krylith.mat.mpi.halo import Layout
 from krylith.mat.mpi.product import OverlappedProduct
 from krylith.mat.mpi.rows import RowBlock
 from krylith.mat.mpi.split import Border, Split
+from krylith.mat.mpi.symmetry import is_hermitian
 from krylith.mat.mpi.team import Team, team_of
 from krylith.mat.mpi.transfer import Transfer
 from krylith.mat.standin import StandIn
-from krylith.mat.structure import entry_rows, measure_symmetry
 
 
 class _Product(OverlappedProduct):
@@ -100,9 +100,8 @@ class Distributed(_Product):
         self.global_shape = layout.total, layout.total
         self.global_nnz = int(layout.team.sum(split.nnz))
         # Known from the start, so that asking on one rank alone does not wait for the others.
-        self._row_sizes = sizes = block.row_sizes().copy()
-        sizes[split.border.rows] += split.border.matrix.row_sizes()
-        self._hermitian = _is_hermitian(split, sizes) if hermitian is None else hermitian
+        self._row_sizes = split.row_sizes
+        self._hermitian = is_hermitian(split, block) if hermitian is None else hermitian
         local = local_options.create("mat", DEFAULT_FORMAT)
         if local.name == self.name:
             raise OptionError(f"{local.title}: the local part needs a format for one process.")
@@ -225,21 +224,3 @@ def alike(team: Team, vectors: Array, name: str = "The vector") -> Array:
         first = "a single vector" if states[0] < 0 else f"{states[0] // 2} columns"
         raise InputError(f"{name} has shape {vectors.shape} here, and {first} on rank 0.")
     return vectors.astype(complex, order="K", copy=False) if (states % 2).any() else vectors
-
-
-def _is_hermitian(split: Split, sizes: Array) -> bool:
-    """By the measure of `Symmetry`, with the 1-norms `sizes` of the whole rows."""
-    block, team = split.block(), split.row_layout.team
-    rounding, own_sizes = team.each(block.rounding).max(), block.row_sizes()
-    with np.errstate(all="ignore"):
-        if team.all(block.is_hermitian):
-            rows = split.border.row_block()
-        else:
-            # The block's own measure is stricter than that of the whole, by at most this factor.
-            slack = (sizes / own_sizes)[sizes > own_sizes].max(initial=1)
-            if not team.all(measure_symmetry(block, rounding * slack) is not None):
-                return False
-            rows = split.row_block()
-        gaps = rows.holding(abs(rows.view - rows.transposed().view))
-        smaller = np.minimum(sizes[entry_rows(gaps.entries.indptr)], gaps.at_columns(sizes))
-        return team.all((gaps.entries.data <= rounding * smaller).all())

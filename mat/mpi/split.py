@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,8 @@ class Split:
         else:
             self.border = Border(RowBlock.of_global(outer, rows, columns))
         self.row_layout, self.column_layout, self.nnz = rows, self.border.window.layout, A.nnz
-        self._rounding, self._places = A.rounding, places
+        self.row_sizes, self._rounding, self._places = A.row_sizes(), A.rounding, places
+        self._known: dict[str, Any] = {}
         indptr, given = A.indptr - starts, A.data
         indices = without(A.indices, places, spent[0] if spent else None)
         if own.start:
@@ -96,7 +98,13 @@ class Split:
             assert self._make
             self._arrays = self._make()
         shape = self.row_layout.size, self.column_layout.size
-        return CSR.wrap(*self._arrays, shape, self._rounding)
+        block = CSR.wrap(*self._arrays, shape, self._rounding)
+        vars(block).update(self._known)
+        return block
+
+    def remember(self, block: CSR) -> None:
+        """Spare each later copy of the block the measuring of its symmetry."""
+        self._known = {name: getattr(block, name) for name in ("_symmetry", "_equals_transpose")}
 
     def rebuild_from(self, source: Callable[[], CSR]) -> None:
         """Let go of the given rows, since the block can be had from `source`."""
@@ -123,4 +131,6 @@ class Split:
         indices = interleaved(block.indices, places, outer.indices, self.border.window.own.start)
         if (data := self._given()) is None:
             data = interleaved(block.data, places, outer.data)
-        return CSR.wrap(block.indptr + outer.indptr, indices, data, outer.shape, self._rounding)
+        whole = CSR.wrap(block.indptr + outer.indptr, indices, data, outer.shape, self._rounding)
+        whole._row_sizes = self.row_sizes
+        return whole
