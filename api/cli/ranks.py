@@ -4,20 +4,20 @@ import argparse
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stderr, redirect_stdout
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
 
 from krylith.cli.placement import OneProcess, System, summarize
-from krylith.core.arrays import Array, as_columns, require_finite
+from krylith.core.arrays import INDEX, Array, as_columns, require_finite
 from krylith.core.errors import KrylithError, PluginError
 from krylith.core.options import Options
 from krylith.mat.build import require_square
 from krylith.mat.canonical import canonical
-from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import permute
+from krylith.mat.mpi.boxes import Boxes, even_cuts
 from krylith.mat.mpi.given import split_in_place
 from krylith.mat.mpi.matrix import Distributed
 from krylith.mat.mpi.team import team_of
@@ -26,6 +26,7 @@ from krylith.mat.ordering.partition import partition
 from krylith.solving.problems import (
     RANDOM_ORIGIN,
     SEED,
+    gallery_grids,
     gallery_rows,
     load_problem,
     relative_residual,
@@ -37,7 +38,7 @@ _DRAWS = 2**16
 
 
 class Ranks(OneProcess):
-    """Grid problems are built in place. The first rank reads and partitions anything else."""
+    """Each rank builds its box of a grid problem. The first reads and partitions anything else."""
 
     def __init__(self, launched: int) -> None:
         self.team = team_of()
@@ -47,8 +48,8 @@ class Ranks(OneProcess):
                 "belongs to another MPI than mpi4py's. Use the mpiexec beside this Python."
             )
         self.reports = self.team.rank == 0
-        #: On the first rank, the caller's number of each row, if the rows were reordered.
-        self._order: Array | None = None
+        #: On the first rank, the caller's numbers of any rank's rows.
+        self._rows_of: Callable[[int], Array]
 
     def run(self, command: Callable[[], int]) -> int:
         """An error reaches every rank. The first prints it; a traceback, the rank that has it."""
@@ -69,27 +70,36 @@ class Ranks(OneProcess):
     def load(self, arguments: argparse.Namespace) -> System:
         options, team = Options.read(arguments.options), self.team
         # The first rank's disk decides whether the word names a file.
-        empty = gallery_rows(arguments.matrix, range(0)) if self.reports else None
-        order = int(team.sum(0 if empty is None else empty.shape[1]))
-        if order:
-            bounds = _even_bounds(order, team.ranks, _node_size(options))
-            own = range(*bounds[team.rank : team.rank + 2])
-            A = _distributed(split_in_place(gallery_rows(arguments.matrix, own), team), options)
-            b, origin = self._vector(A, arguments.rhs, bounds)
+        on_grids = self._scatter(
+            repeat(self.reports and gallery_grids(arguments.matrix), team.ranks)
+        )
+        if on_grids:
+            grids, order = on_grids
+            if _keeps_order(options):
+                boxes = Boxes.consecutive(order, team.ranks, _node_size(options))
+            else:
+                boxes = Boxes.compact(grids, order, team.ranks)
+            A, self._rows_of = self._built(arguments.matrix, boxes, options), boxes.rows
+            b, origin = self._vector(A, arguments.rhs, boxes)
         else:
             rows, b, origin = self._scatter(self._read(arguments, options))
             A = _distributed(rows, options)
         summary = summarize(A.global_shape, A.global_nnz, A.dtype)
         return System(A, b, f"{summary}, on {team.ranks} ranks", origin)
 
-    def _vector(self, A: Distributed, path: str | None, bounds: Array) -> tuple[Array, str]:
+    def _built(self, word: str, boxes: Boxes, options: Options) -> Distributed:
+        rows = gallery_rows(word, boxes.rows(self.team.rank))
+        boxes.renumber_columns(rows, self.team.rank)
+        return _distributed(split_in_place(rows, self.team), options)
+
+    def _vector(self, A: Distributed, path: str | None, boxes: Boxes) -> tuple[Array, str]:
         if path is None:
-            return A @ _random_solution(A.owned), RANDOM_ORIGIN
+            return A @ _random_solution(boxes.rows(self.team.rank)), RANDOM_ORIGIN
 
         def pieces() -> Iterator[tuple[Array, str]]:
-            b, origin = vectors_in(path, A.global_shape[0])
-            b = _checked(b, A.global_shape[0])
-            yield from ((b[first:end], origin) for first, end in pairwise(bounds))
+            b, origin = vectors_in(path, boxes.order)
+            b = _checked(b, boxes.order)
+            yield from ((b[boxes.rows(rank)], origin) for rank in range(self.team.ranks))
 
         return self._scatter(pieces())
 
@@ -101,19 +111,15 @@ class Ranks(OneProcess):
         require_square(A)
         b, ranks = _checked(b, A.rows), self.team.ranks
         del problem
-        if _node_size(options) > 1 or _given(options, "partition") == "contiguous":
-            bounds = _even_bounds(A.rows, ranks, _node_size(options))
+        if _keeps_order(options):
+            order, bounds = np.arange(A.rows), even_cuts(A.rows, ranks, _node_size(options))
         else:
-            A, bounds = self._partitioned(A)
-            b = b[self._order]
-        for first, end in pairwise(bounds):
-            yield A.scipy_view()[first:end], b[first:end], origin
-
-    def _partitioned(self, A: CSR) -> tuple[CSR, Array]:
-        parts = partition(graph_of(A), self.team.ranks)
-        self._order = np.argsort(parts, kind="stable").astype(np.int32)
-        bounds = np.searchsorted(parts[self._order], np.arange(self.team.ranks + 1))
-        return permute(A, self._order, self._order), bounds
+            parts = partition(graph_of(A), ranks)
+            order = np.argsort(parts, kind="stable").astype(INDEX)
+            A, bounds = permute(A, order, order), np.searchsorted(parts[order], range(ranks + 1))
+        self._rows_of = lambda rank: order[bounds[rank] : bounds[rank + 1]]
+        for rank, (first, end) in enumerate(pairwise(bounds)):
+            yield A.scipy_view()[first:end], b[self._rows_of(rank)], origin
 
     def _scatter(self, pieces: Iterator[Any]) -> Any:
         """Only the first rank runs the iterator."""
@@ -123,8 +129,10 @@ class Ranks(OneProcess):
         pieces = self.team.exchange({0: x})
         if not self.reports:
             return x
-        x = np.concatenate(list(pieces.values()))
-        return x if self._order is None else x[np.argsort(self._order)]
+        whole = np.empty((sum(map(len, pieces.values())), *x.shape[1:]), x.dtype)
+        for rank, piece in pieces.items():
+            whole[self._rows_of(rank)] = piece
+        return whole
 
     def relative_residual(self, result: Any, b: Array) -> float:
         # The norms of a column's parts have the norm of the column.
@@ -158,10 +166,8 @@ def _node_size(options: Options) -> int:
     return _given(options, "block_size") or 1
 
 
-def _even_bounds(order: int, ranks: int, node_size: int) -> Array:
-    nodes, longer = divmod(order // node_size, ranks)
-    bounds = node_size * (nodes * np.arange(ranks + 1) + np.minimum(np.arange(ranks + 1), longer))
-    return np.append(bounds[:-1], order)
+def _keeps_order(options: Options) -> bool:
+    return _node_size(options) > 1 or _given(options, "partition") == "contiguous"
 
 
 def _checked(b: Any, order: int) -> Array:
@@ -171,9 +177,10 @@ def _checked(b: Any, order: int) -> Array:
     return b
 
 
-def _random_solution(rows: range) -> Array:
+def _random_solution(rows: Array) -> Array:
     """These rows of the vector that one process would draw. Normal draws cannot be skipped."""
-    random = np.random.default_rng(SEED)
-    for first in range(0, rows.start, _DRAWS):
-        random.standard_normal(min(_DRAWS, rows.start - first))
-    return random.standard_normal(len(rows))
+    random, x = np.random.default_rng(SEED), np.empty(len(rows))
+    for first in range(0, rows.max(initial=-1) + 1, _DRAWS):
+        here = slice(*np.searchsorted(rows, [first, first + _DRAWS]))
+        x[here] = random.standard_normal(_DRAWS)[rows[here] - first]
+    return x

@@ -12,6 +12,8 @@ from krylith.core.arrays import Array
 from krylith.core.errors import InputError
 from krylith.core.suggest import did_you_mean
 from krylith.mat import gallery
+from krylith.mat.gallery.shapes import GRIDS
+from krylith.mat.gallery.stencil import Rows
 from krylith.mat.io import hypre, plain_text
 from krylith.mat.io.contents import Contents, vectors
 from krylith.mat.io.reading import load, missing
@@ -60,17 +62,21 @@ def load_problem(word: str, square: bool = True) -> Contents:
     return load(sys.stdin.buffer if word == "-" else path, Request(name, square=square))
 
 
-def gallery_rows(word: str, rows: range) -> Any:
-    """Those rows of a gallery matrix; None if the word names none that can be built in parts."""
-    if _resolve(word) is not None:
+def gallery_grids(word: str) -> tuple[list[tuple[int, ...]], int] | None:
+    """The grids and the order of a gallery problem, if the word names one that has grids."""
+    name = word.partition(":")[0].lower()
+    if _resolve(word) is not None or name not in GRIDS:
         return None
-    function = getattr(gallery, word.partition(":")[0].lower())
-    in_parts = "rows" in inspect.signature(function).parameters
-    return _from_gallery(word, rows=rows) if in_parts else None
+    order = gallery_rows(word, range(0)).shape[1]
+    return GRIDS[name](_arguments(word)["m"]), order
+
+
+def gallery_rows(word: str, rows: Rows) -> Any:
+    return _from_gallery(word, rows=rows)
 
 
 def _signature(name: str) -> inspect.Signature:
-    """A range of rows serves the processes of a distributed solve, and no string can give one."""
+    """`rows` serves the processes of a distributed solve, and no string can give it."""
     parameters = inspect.signature(getattr(gallery, name)).parameters.values()
     return inspect.Signature([each for each in parameters if each.name != "rows"])
 
@@ -82,15 +88,21 @@ def gallery_usage(name: str) -> str:
     return f"{name}:{','.join(listed)}"
 
 
-def _from_gallery(word: str, **part: range) -> Any:
+def _arguments(word: str) -> dict[str, Any]:
     name, _, listed = word.lower().partition(":")
     pairs = [text.rpartition("=") for text in listed.split(",") if listed]
+    given = _signature(name).bind(
+        *(_argument(value) for key, _, value in pairs if not key),
+        **{key.strip(): _argument(value) for key, _, value in pairs if key},
+    )
+    given.apply_defaults()
+    return given.arguments
+
+
+def _from_gallery(word: str, **part: Rows) -> Any:
+    name = word.lower().partition(":")[0]
     try:
-        given = _signature(name).bind(
-            *(_argument(value) for key, _, value in pairs if not key),
-            **{key.strip(): _argument(value) for key, _, value in pairs if key},
-        )
-        return getattr(gallery, name)(**given.arguments, **part)
+        return getattr(gallery, name)(**_arguments(word), **part)
     except InputError as error:
         error.locate(word)
         raise

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,28 +12,43 @@ from krylith.core.arrays import INDEX, Array
 from krylith.core.errors import InputError
 from krylith.core.memory import require_memory
 
+#: Some rows of a matrix: consecutive ones, or their ascending numbers.
+Rows: TypeAlias = range | Array
+
 _ROWS_AT_ONCE = 2**15
 
 
 def require_size(
-    size: int, entries_per_unknown: int, power: int = 1, least: int = 1, rows: range | None = None
+    size: int, entries_per_unknown: int, power: int = 1, least: int = 1, rows: Rows | None = None
 ) -> None:
     if not isinstance(size, numbers.Integral) or size < least:
         raise InputError(f"The size of this problem is an integer, at least {least}: {size!r}.")
     unknowns = min(int(size), 10**15) ** power
-    if isinstance(rows, range) and unknowns < 2**63:
-        unknowns = len(rows)
+    if isinstance(rows, range | np.ndarray) and unknowns < 2**63:
+        unknowns = len(rows) if isinstance(rows, range) else rows.size
     entries = entries_per_unknown * unknowns
     require_memory(30.0 * entries, f"A problem of size {size}", "Choose a smaller size.")
 
 
-def rows_of(order: int, rows: range | None) -> range:
+def rows_of(order: int, rows: Rows | None) -> Rows:
     """The rows to build of a matrix of this order: all, unless the caller names some."""
     if rows is None:
         return range(order)
-    if not (isinstance(rows, range) and rows.step == 1 and 0 <= rows.start <= rows.stop <= order):
-        raise InputError(f"rows must be consecutive, within range({order}), not {rows!r}.")
-    return rows
+    if isinstance(rows, range):
+        if rows.step == 1 and 0 <= rows.start <= rows.stop <= order:
+            return rows
+    elif isinstance(rows, np.ndarray) and rows.ndim == 1 and rows.dtype.kind in "iu":
+        numbers = rows.astype(np.int64, copy=False)
+        if (np.diff(numbers, prepend=-1, append=order) > 0).all():
+            return numbers
+    raise InputError(
+        f"rows must be consecutive, or an array of ascending integers, within range({order}), "
+        f"not {rows!r}."
+    )
+
+
+def listed(rows: Rows) -> Array:
+    return np.arange(rows.start, rows.stop, dtype=np.int64) if isinstance(rows, range) else rows
 
 
 def stencil(
@@ -40,9 +56,9 @@ def stencil(
     centre: float | Array,
     lower: Sequence[float | Array],
     upper: Sequence[float | Array],
-    rows: range | None = None,
+    rows: Rows | None = None,
 ) -> csr_array:
-    """The matrix of a stencil on a grid in C order, or only some consecutive rows of it.
+    """The matrix of a stencil on a grid in C order, or only some rows of it.
 
     `lower` and `upper` hold, for each axis, the weight of the neighbour before and
     after. A weight is a number, or an array with one value for each row built.
@@ -59,7 +75,7 @@ def stencil(
     indices, data = np.empty(room, index_type), np.empty(room)
     for first in range(0, len(rows), _ROWS_AT_ONCE):
         part = slice(first, first + _ROWS_AT_ONCE)
-        index = np.arange(rows[part].start, rows[part].stop, dtype=index_type)
+        index = listed(rows[part]).astype(index_type)
         present = np.ones((len(index), len(weights)), bool)
         for axis, (stride, length) in enumerate(zip(strides, shape, strict=True)):
             position = index // stride % length

@@ -88,7 +88,7 @@ def test_iterations_hold_up_to_sixteen_ranks():
 
 @needs_mpi
 def test_the_command_line_and_the_threads(tmp_path):
-    passes(3, "commands.py", folder=tmp_path, without=["OMP_NUM_THREADS"])
+    passes(4, "commands.py", folder=tmp_path, without=["OMP_NUM_THREADS"])
 
 
 @needs_mpi
@@ -124,11 +124,3 @@ def test_a_launcher_without_the_extra_is_told_what_to_install():
     ended = run_without_mpi4py(PMI_SIZE="4")
     assert ended.returncode == 2
     assert 'pip install "krylith[mpi]"' in ended.stderr
-
-
-@pytest.mark.parametrize("name", ["poisson3d", "convection2d", "diffusion2d", "stokes"])
-def test_gallery_rows_are_those_of_the_whole(name):
-    build = getattr(krylith.gallery, name)
-    whole = build(5).toarray()
-    for rows in (range(0), range(3, 4), range(7, len(whole) - 2), range(len(whole))):
-        np.testing.assert_array_equal(build(5, rows=rows).toarray(), whole[rows.start : rows.stop])

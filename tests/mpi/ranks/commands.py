@@ -46,6 +46,23 @@ def check_a_gallery_problem_is_that_of_one_process(comm):
         EVERYONE.sum(0)
 
 
+def check_grids_are_cut_into_boxes(comm):
+    for word, A, ghosts in (
+        ("poisson3d:10", gallery.poisson3d(10), 2 * 10 * 5),
+        ("diffusion2d:9", gallery.diffusion2d(9), 2 * 5),
+        ("stokes:6", gallery.stokes(6), 3 * (3 + 3)),
+    ):
+        x = random_vector((A.shape[0], 2))
+        write(B=A @ x)
+        for rhs, expected in (("B.mtx", x), ("", random_vector(A.shape[0]))):
+            output, _ = command(f"{word} {rhs} -pc redundant -o x.npy -ksp_view")
+            assert f"rank 0 takes {ghosts} ghosts from 2 ranks" in output
+            np.testing.assert_allclose(np.load("x.npy"), expected, atol=1e-9)
+            EVERYONE.sum(0)
+    for slabs in ("-pc asm -pc_partition contiguous", "-pc pbjacobi -pc_block_size 2"):
+        assert "takes 100 ghosts from 1 ranks" in command(f"poisson3d:10 {slabs} -ksp_view")[0]
+
+
 def check_files_keep_their_numbering(comm):
     A, B = random_dominant(49, complex), random_vector((49, 2))
     write(A=A, B=B)
@@ -56,7 +73,7 @@ def check_files_keep_their_numbering(comm):
         ("poisson2d:7", gallery.poisson2d(7), "-mat mpi -local_mat dia"),
     ):
         output, _ = command(f"{word} B.mtx {options} -o x.npy -ksp_monitor -ksp_view")
-        assert "49 x 49" in output and "on 3 ranks" in output and "2 columns" in output
+        assert "49 x 49" in output and "on 4 ranks" in output and "2 columns" in output
         np.testing.assert_allclose(matrix @ np.load("x.npy"), B, atol=1e-7)
         EVERYONE.sum(0)
 
