@@ -173,7 +173,7 @@ cdef class Channel(Reducer):
         return total
 
     def post(self, bint sends, array, int rank, bint expected=True):
-        """Start the message of a contiguous array. An unexpected one may come from any rank."""
+        """Start the message of a contiguous array. `next_sender` finds an unexpected one."""
         cdef char* buffer = <char*>typed_data(array, array.dtype)
         self.held.append(array)
         if not _post(self, sends, buffer, array.nbytes, rank, EXPECTED if expected else UNEXPECTED):
@@ -183,6 +183,16 @@ cdef class Channel(Reducer):
         with nogil:
             self.c_wait()
         self.held.clear()
+
+    def next_sender(self):
+        """Wait for an unexpected message, which stays to be received, and return its rank."""
+        # A receive from any rank would do, but in MPICH 5.0 over UCX it never ends if its
+        # message has come already.
+        status, started = self.calls.MPI.Status(), seconds()
+        while not self.calls.data.Iprobe(tag=UNEXPECTED, status=status):
+            if not _idle(self, seconds() - started):
+                _raise(self)
+        return status.source
 
     def pause(self, double waited):
         """What a rank does between polls, once it has waited so many seconds."""

@@ -140,14 +140,15 @@ class Team(Channel):
         if sources is None:
             # The count also keeps a quick rank from starting the next exchange during this one.
             targets = np.bincount(np.array(list(sizes), int), minlength=self.ranks)
-            sources = [mpi().ANY_SOURCE] * int(self.sum(targets)[self.rank])
-        notes = [(source, np.empty(2, np.int64)) for source in sources]
-        for source, note in notes:
-            self.post(False, note, source, expected)
+            sources = (self.next_sender() for _ in range(int(self.sum(targets)[self.rank])))
         for rank, size in sizes.items():
-            self.post(True, np.array([self.rank, size], np.int64), rank, expected)
+            self.post(True, np.array([size], np.int64), rank, expected)
+        notes = {}
+        for source in sources:
+            notes[source] = np.empty(1, np.int64)
+            self.post(False, notes[source], source, expected)
         self.wait()
-        return {int(note[0]): [int(note[1])] for _, note in notes}
+        return {source: note.tolist() for source, note in notes.items()}
 
     def _trade(
         self, outgoing: Mapping[int, list[Array]], sizes: Mapping[int, list[int]]

@@ -54,6 +54,11 @@ def test_one_to_four_ranks_agree_with_one_process():
 
 
 @needs_mpi
+def test_messages_of_any_length_and_numbers_of_64_bits():
+    passes(4, "messages.py")
+
+
+@needs_mpi
 def test_coupled_systems_and_serial_preconditioners():
     passes(4, "coupled.py")
 
@@ -72,6 +77,11 @@ def test_finite_elements_across_ranks():
 @needs_mpi
 def test_an_error_on_one_rank_is_raised_on_all():
     passes(3, "failures.py")
+
+
+@needs_mpi
+def test_an_error_at_any_moment_of_each_component_reaches_all():
+    passes(4, "mishaps.py")
 
 
 @needs_mpi
