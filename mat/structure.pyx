@@ -165,6 +165,19 @@ def with_values(CSR A not None, data):
     return CSR.wrap(A.indptr, A.indices, data, A.shape, A.rounding)
 
 
+def has_symmetric_pattern(CSR A not None):
+    """Whether a measurement that was made already has shown so."""
+    return bool(A._equals_transpose or A._symmetry and A._symmetry.pattern == 1)
+
+
+def pattern_like(CSR A not None, indptr, indices):
+    """The square matrix of ones with this pattern, which is symmetric if that of A is."""
+    pattern = CSR.wrap(indptr, indices, np.ones(len(indices)), (len(indptr) - 1,) * 2)
+    if has_symmetric_pattern(A):
+        pattern._equals_transpose = True
+    return pattern
+
+
 def conjugated(CSR A not None):
     return with_values(A, A.data.conj()) if A.is_complex else A
 

@@ -76,17 +76,19 @@ cdef Py_ssize_t _merge(
     return used
 
 
-def symmetric_adjacency(indptr, indices):
+def symmetric_adjacency(indptr, indices, bint is_symmetric):
     """The arrays of a Graph from those of a square pattern with sorted rows."""
     cdef Index n = len(indptr) - 1
     cdef const Index* starts = int_data(indptr)
     cdef const Index* columns = int_data(indices)
-    cdef Py_ssize_t used, count, entries = starts[n]
-    cursors, flags = indptr.copy(), np.zeros(entries // sizeof(Index) + 1, INDEX)
-    cdef Index* cursor = int_data(cursors)
-    cdef char* lone = <char*>int_data(flags)
-    with nogil:
-        count = _find_lone(n, starts, columns, cursor, lone)
+    cdef Py_ssize_t used, count = 0, entries = starts[n]
+    cdef Index* cursor = NULL
+    cdef char* lone = NULL
+    if not is_symmetric:
+        cursors, flags = indptr.copy(), np.zeros(entries // sizeof(Index) + 1, INDEX)
+        cursor, lone = int_data(cursors), <char*>int_data(flags)
+        with nogil:
+            count = _find_lone(n, starts, columns, cursor, lone)
     if entries + count >= 2**31:
         raise TooLargeError(
             f"A + transpose(A) has {entries + count:,} entries, too many for 32-bit indices. "

@@ -8,6 +8,7 @@ from krylith.core.arrays import Array
 from krylith.core.errors import InputError
 from krylith.mat.csr import CSR
 from krylith.mat.ordering.adjacency import symmetric_adjacency
+from krylith.mat.structure import has_symmetric_pattern
 
 
 class Graph(NamedTuple):
@@ -50,4 +51,4 @@ def graph_of(A: CSR) -> Graph:
     """
     if A.rows != A.columns:
         raise InputError(f"Only a square matrix can be reordered, not {A.rows} x {A.columns}.")
-    return Graph(*symmetric_adjacency(A.indptr, A.indices))
+    return Graph(*symmetric_adjacency(A.indptr, A.indices, has_symmetric_pattern(A)))

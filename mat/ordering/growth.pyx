@@ -5,9 +5,11 @@ and the separators of all sizes give the factor of a nested dissection (George 1
 """
 
 from libc.math cimport INFINITY, cbrt, ldexp
+from libc.string cimport memcpy
 
 from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
+from krylith.core.simd cimport prefetch
 from krylith.core.vector cimport int_data
 from krylith.mat.ordering.condensed cimport Condensed, Weighted
 from krylith.mat.ordering.gains cimport EMPTY, Entry, Gains, pop, push, reset
@@ -22,6 +24,7 @@ cdef enum:
     IN_FRONT
 
 cdef enum:
+    AHEAD = 6
     SCALES = 32             # at scale k, a piece has 2^-k of the weight
     GREEDY_SCALE = 3        # the largest piece for which a region is grown greedily
     SIDES = 6               # the boundary of a piece is at most so many of its separators
@@ -50,6 +53,10 @@ cdef Index _search(
         if head % 4096 == 4095:
             poll_signals()
         tails[head] = tail
+        if head + 2 * AHEAD < tail:
+            prefetch(g.starts + queue[head + 2 * AHEAD])
+            prefetch(neighbours + g.starts[queue[head + AHEAD]])
+            prefetch(neighbours + g.starts[queue[head + AHEAD]] + 16)
         for k in range(g.starts[queue[head]], g.starts[queue[head] + 1]):
             u = queue[tail] = neighbours[k]
             tail += state[u]
@@ -141,11 +148,11 @@ cdef (double, double) _dissected(
     return entries, operations
 
 
-def estimate_factor(Condensed graph not None):
-    """(entries, operations) in a good order, for the price of two or three searches."""
+cdef (double, double) _estimate(Condensed graph, Index* searched) except *:
+    """`searched` gets the vertices that are not dense, breadth first, and then an EMPTY."""
     cdef const Weighted* g = &graph.g
     cdef Py_ssize_t n = g.n + 1
-    cdef Index k, v, count, weight, far = 0, heaviest = 0, sparse = 0
+    cdef Index k, v, count, weight, first = 0, done = 0, far = 0, heaviest = 0, sparse = 0
     cdef double entries = 0, operations = 0, squares = 0, dense
     cdef double[SCALES] even, greedy
     workspace = np.empty(4 * n + 2 * <Py_ssize_t>g.starts[g.n], INDEX)
@@ -157,14 +164,16 @@ def estimate_factor(Condensed graph not None):
             if state[v] == UNSEEN:
                 count, weight = _search(g, v, state, queue, queue + n), 0
                 for k in range(count):
-                    weight += g.weights[queue[k]]
+                    searched[done + k], weight = queue[k], weight + g.weights[queue[k]]
                 sparse, squares = sparse + weight, squares + <double>weight * weight
                 if weight > heaviest:
-                    heaviest, far = weight, queue[count - 1]
-        dense = g.total - sparse
+                    heaviest, far, first = weight, queue[count - 1], done
+                done += count
+        dense, searched[done] = g.total - sparse, EMPTY
         if heaviest:
             _forget(g, graph.dense, state)
-            _search(g, far, state, queue, queue + n)
+            count = _search(g, far, state, queue, queue + n)
+            memcpy(searched + first, queue, count * sizeof(Index))
             _even_widths(g, queue, queue + n, heaviest, even)
             _forget(g, graph.dense, state)
             _greedy_widths(g, far, heaviest, state, queue, greedy)
@@ -172,3 +181,30 @@ def estimate_factor(Condensed graph not None):
             # The other components count as a share of the heaviest.
             squares /= <double>heaviest * heaviest
     return squares * entries + dense**2 / 2, squares * operations + dense**3 / 3
+
+
+def estimate_factor(Condensed graph not None):
+    """(entries, operations) in a good order, for the price of two or three searches."""
+    searched = np.empty(graph.g.n + 1, INDEX)
+    return _estimate(graph, int_data(searched))
+
+
+def survey(Condensed graph not None):
+    """The same, and the banded order that the searches give: theirs reversed, the dense last.
+
+    It is reverse Cuthill-McKee without the sorting by degree and the further trials of a root.
+    """
+    cdef const Weighted* g = &graph.g
+    cdef Index v, k, count = 0, column = 0
+    work = np.empty(2 * <Py_ssize_t>g.n + 1, INDEX)
+    cdef Index* columns = int_data(work)
+    cdef Index* searched = columns + g.n
+    entries, operations = _estimate(graph, searched)
+    while searched[count] != EMPTY:
+        count += 1
+    for k in range(count - 1, -1, -1):
+        columns[searched[k]], column = column, column + g.weights[searched[k]]
+    for v in range(g.n if count < g.n else 0):
+        if g.starts[v + 1] - g.starts[v] > graph.dense:
+            columns[v], column = column, column + g.weights[v]
+    return entries, operations, graph.expand(columns)

@@ -6,10 +6,10 @@ import numpy as np
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import column_counts, transpose
-from krylith.mat.kernels.product import galerkin
+from krylith.mat.kernels.permutation import column_counts
 from krylith.mat.kernels.selection import select
 from krylith.mat.ordering.assignment import pair_along_cycles
+from krylith.mat.ordering.contraction import contract_pairs
 from krylith.mat.ordering.elimination import postordered_analysis
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.matching import (
@@ -19,7 +19,6 @@ from krylith.mat.ordering.matching import (
     maximum_product_matching,
 )
 from krylith.mat.scaling import equilibrate, maxima
-from krylith.mat.structure import with_values
 from krylith.pc.multilevel.numbering import Numbering, Outlook
 from krylith.pc.multilevel.settings import Form
 
@@ -157,17 +156,12 @@ def _order_pairs(
     A: CSR, leader: Array, numbering: Numbering, triangles: int
 ) -> tuple[Array, Outlook]:
     """An order in which each unknown comes right after its leader."""
-    n, steps = A.rows, np.arange(A.rows + 1, dtype=INDEX)
-    follows = leader != steps[:n]
+    n, follows = A.rows, leader != np.arange(A.rows)
     followers, leaders = np.flatnonzero(follows), np.flatnonzero(~follows)
     group = np.cumsum(~follows, dtype=INDEX)[leader] - 1
-    members = CSR.wrap(steps, group, np.ones(n), (n, leaders.size))
-    pattern = with_values(A, np.ones(A.nnz)) if A.is_complex else A
-    order, outlook = numbering.order(
-        galerkin(transpose(members), pattern, members), np.inf, triangles
-    )
     pairs = np.full((leaders.size, 2), -1, INDEX)
     pairs[:, 0], pairs[group[followers], 1] = leaders, followers
+    order, outlook = numbering.order(contract_pairs(A, group, pairs), np.inf, triangles)
     columns, width = pairs.take(order, axis=0).ravel(), n / leaders.size
     entries, operations = outlook.entries * width**2, outlook.operations * width**3
     return columns[columns >= 0], outlook._replace(entries=entries, operations=operations)

@@ -8,10 +8,10 @@ banded order they are cross sections.
 
 import numpy as np
 
-from krylith.core.arrays import INDEX, Array
+from krylith.core.arrays import Array
 from krylith.core.threads import thread_count
+from krylith.pc.multilevel.fronts import costs_at_cuts, earliest_neighbours, fronts_last
 from krylith.pc.multilevel.panel import Side
-from krylith.pc.multilevel.reach import earliest_entries
 
 #: The lines of a strip. No strip belongs to two parts.
 _WIDTH = 8
@@ -26,46 +26,25 @@ _WORTHWHILE = 0.9
 
 
 def divide(
-    U: Side, L: Side, order: Array, candidates: int, weak: float, is_banded: bool
+    U: Side, L: Side, candidates: int, weak: float, is_banded: bool
 ) -> tuple[Array | None, list[int]]:
     """The lines in a new order, or None for no change, and the bounds of the parts in it.
 
-    `order` has the row of each line. The lines from `candidates` on stay last.
+    The lines from `candidates` on stay last. A pivot under `weak` stays after the line before it.
     """
     A = U.matrix
     most = min(thread_count(), (A.nnz + _OVERHEAD * A.rows) // _LEAST_PART, candidates // _WIDTH)
     if most < 2:
         return None, [0]
-    earliest = earliest_entries(U, weak)
-    if L is not U:
-        np.minimum(earliest, earliest_entries(L, 0), out=earliest)
-    earliest = earliest[:candidates]
-    costs = (np.diff(A.indptr) + float(_OVERHEAD)).take(order[:candidates])
-    cuts = _choose_cuts(costs, earliest, most)
-    if not cuts:
-        return None, [0]
-    parts, trunk = [], []
-    for begin, end in zip([0, *cuts], [*cuts, candidates], strict=True):
-        in_front = earliest[begin:end] < begin
-        lines = np.flatnonzero(~in_front) + begin
-        if is_banded and end == candidates:
-            # From the far end toward the cut, so that no fill runs along the front
-            # (van der Vorst 1987).
-            lines = lines[::-1]
-        whole = lines.size - lines.size % _WIDTH
-        parts.append(lines[:whole])
-        trunk += [lines[whole:], np.flatnonzero(in_front) + begin]
-    last = np.sort(np.concatenate([*trunk, np.arange(candidates, A.rows)]))
-    bounds = np.cumsum([0, *(part.size for part in parts)]).tolist()
-    return np.concatenate([*parts, last], dtype=INDEX), bounds
+    earliest = earliest_neighbours(U, L, 0 if is_banded else weak)[:candidates]
+    cuts = _choose_cuts(*costs_at_cuts(U, earliest, _OVERHEAD), most)
+    # The last part of a band is eliminated from its far end toward the cut, so that no fill
+    # runs along the front, as in a twisted factorization.
+    return fronts_last(earliest, cuts, A.rows, is_banded) if cuts else (None, [0])
 
 
-def _choose_cuts(costs: Array, earliest: Array, most: int) -> list[int]:
+def _choose_cuts(before: Array, fronts: Array, most: int) -> list[int]:
     """The cuts for the number of parts, up to `most`, that promises the least time."""
-    of_strips = np.add.reduceat(costs, np.arange(0, costs.size, _WIDTH))
-    # At a cut after each strip: the cost before it, and that of its front.
-    before = of_strips.cumsum()
-    fronts = np.bincount(earliest // _WIDTH, costs, before.size).cumsum() - before
     best, least = [], _WORTHWHILE * before[-1]
     for parts in {most, max(most // 2, 2), max(most // 4, 2), 2}:
         cuts, time = _cuts_for(before, fronts, parts)

@@ -122,7 +122,7 @@ def factor(
 
     renumber(None)
     candidates = n if must_eliminate else n - arrangement.dense
-    order, bounds = divide(U, L, rows, candidates, WEAK, arrangement.outlook.is_lean)
+    order, bounds = divide(U, L, candidates, WEAK, arrangement.outlook.is_lean)
     if order is not None:
         rows, columns = renumber(order)
     rules, budget = _rules(settings, form, must_eliminate), int(min(settings.budget, sys.maxsize))

@@ -10,9 +10,8 @@ from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import column_counts
 from krylith.mat.ordering.base import Ordering
 from krylith.mat.ordering.condensed import Condensed
-from krylith.mat.ordering.envelope import rcm_order
-from krylith.mat.ordering.graph import Graph, graph_of
-from krylith.mat.ordering.growth import estimate_factor
+from krylith.mat.ordering.graph import graph_of
+from krylith.mat.ordering.growth import estimate_factor, survey
 from krylith.mat.ordering.minimum_degree import eliminate_by_degree
 
 #: Bounds on the typical row's sum of magnitudes off the diagonal, over its diagonal entry.
@@ -62,11 +61,11 @@ class Numbering(NamedTuple):
             outlook = _outlook(pattern, *estimate_factor(condensed), triangles)
             return self.ordering.permutation(pattern), outlook
         if may_be_lean:
-            entries, operations = estimate_factor(condensed)
+            entries, operations, searched = survey(condensed)
             if operations > _EXPANDING * pattern.nnz and coupling <= _WEAKLY_DOMINANT:
                 return _hubs_last(pattern), Outlook(entries, operations, _LEANEST, True)
             if operations > _CHEAP * pattern.nnz:
-                return _banded(pattern, graph), Outlook(entries, operations, _LEAN, True)
+                return _banded(pattern, searched), Outlook(entries, operations, _LEAN, True)
         # Longer lines than the separators of a mesh have would be cut by their caps anyway.
         found = eliminate_by_degree(condensed, most_degree=int(100 + 8 * math.sqrt(graph.size)))
         return found.order, _outlook(pattern, found.entries, found.operations, triangles)
@@ -79,11 +78,11 @@ def _outlook(A: CSR, entries: float, operations: float, triangles: int) -> Outlo
     return Outlook(entries, operations, min(cap, 1))
 
 
-def _banded(A: CSR, graph: Graph) -> Array:
-    """The given order if its band is as narrow as that of a grid in space; else rcm."""
+def _banded(A: CSR, searched: Array) -> Array:
+    """The given order if its band is as narrow as that of a grid in space; else the other."""
     given = np.arange(A.rows, dtype=INDEX)
     is_narrow = (given - A.indices[A.indptr[:-1]]).max() <= 4 * A.rows ** (2 / 3)
-    return given if is_narrow else rcm_order(graph)
+    return given if is_narrow else searched
 
 
 def _hubs_last(A: CSR) -> Array:
