@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krylith.core.arrays import Array, as_columns, as_scalars, require_finite
-from krylith.core.errors import ConvergenceError, ConvergenceWarning, InputError
+from krylith.core.errors import ConvergenceError, ConvergenceWarning, InputError, OptionWarning
 from krylith.core.options import Options
 from krylith.core.parsing import OptionsLike
 from krylith.core.warn import warn
@@ -77,6 +77,12 @@ class Solver:
         self._usable = True
         settle(matrices.A)
         finish_setup(options, self._method)
+        if self._own_p is not None and matrices.P.name == "shell" and not options.chosen("pc"):
+            warn(
+                "P has no entries to build a preconditioner from, so none is used. To apply an "
+                'operator M as the preconditioner, give the option {"pc": M} in a dict.',
+                OptionWarning,
+            )
         self._setup_seconds = perf_counter() - started
 
     def _matrices(self, source: Any, P: Any, checked: bool = False) -> Matrices:

@@ -18,6 +18,13 @@ A, b = gallery.convection2d(10), random_vector(100)
 L = gallery.poisson2d(10)
 
 
+def test_a_preconditioner_given_as_p_is_not_passed_over_in_silence():
+    M = krylith.preconditioner(A, "-pc lu")
+    with pytest.warns(krylith.OptionWarning, match="P has no entries"):
+        assert krylith.solve(A, b, P=M).options.endswith("-pc none")
+    assert krylith.solve(A, b, {"pc": M}).iterations == 1
+
+
 def test_the_preconditioner_is_built_from_p_and_shows_in_the_view():
     solver = krylith.Solver(aslinearoperator(A), "-pc cholesky", P=L)
     assert solver.preconditioner.logdet == pytest.approx(np.linalg.slogdet(L.toarray())[1])
