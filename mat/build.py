@@ -17,6 +17,11 @@ def build_matrix(source: Any, options: Options, default: str = DEFAULT_FORMAT) -
     chosen = options.chosen("mat")
     if isinstance(source, Mat) and source.options is not None:
         if chosen in (None, source.name) or (chosen == DEFAULT_FORMAT and not source.has_entries):
+            if default == DEFAULT_FORMAT and source.name == "mpi":
+                from krylith.mat.mpi.matrix import spread
+
+                if known := spread(source):
+                    known.choose_format()
             return _with_null_space(source, options)
     elif chosen in (None, DEFAULT_FORMAT):
         if is_operator(source):

@@ -11,6 +11,8 @@ class CSR(Mat):
     indices: Array
     data: Array
     rounding: float
+    _symmetry: Symmetry | None
+    _row_sizes: Array | None
     @staticmethod
     def wrap(
         indptr: Array, indices: Array, data: Array, shape: tuple[int, int], rounding: float = ...

@@ -42,7 +42,7 @@ class Boxes:
         self.counts = tuple(len(each) - 1 for each in cuts)
         self._firsts = [0, *accumulate(map(math.prod, grids))]
         self._cuts = [list(map(np.minimum, cuts, grid)) for grid in grids]
-        sizes = [math.prod(np.ix_(*map(np.diff, each))).ravel() for each in self._cuts]
+        sizes = [np.ravel(math.prod(np.ix_(*map(np.diff, each)))) for each in self._cuts]
         # The new number of the first point of each grid, in each box.
         self._starts = np.append(0, np.cumsum(np.column_stack(sizes)))[:-1].reshape(-1, len(grids))
 

@@ -15,7 +15,7 @@ cdef class Channel(Reducer):
     cdef readonly bint stopped, interrupted
     cdef readonly object postponed
 
-    cdef Py_ssize_t slots
+    cdef Py_ssize_t slots, pending_bytes
     cdef char* is_receive
     cdef long long* sent_to
     cdef double* terms

@@ -27,8 +27,10 @@ cdef enum:
     UNEXPECTED = 2
     LONGEST_SUM = 1 << 16
     POLLS_AT_ONCE = 16
+    # More bytes than these may move only while both ends poll.
+    BULK = 1 << 17
 
-# After the first, in seconds, naps are a share of the time waited, up to the second.
+# In seconds. In a long wait, a nap is a share of the time waited.
 cdef double LONG_WAIT = 5e-3, LONGEST_NAP = 2e-3
 
 
@@ -75,6 +77,7 @@ cdef bint _post(
     Channel self, bint sends, char* buffer, Py_ssize_t size, int rank, int tag
 ) noexcept nogil:
     cdef int piece
+    self.pending_bytes += size
     while size and _has_slot(self):
         piece = <int>min(size, self.longest)
         if _began(self, self.calls.begin(self.pending, sends, buffer, piece, rank, tag), not sends):
@@ -96,6 +99,10 @@ cdef bint _begin_sum(Channel self, int count) noexcept nogil:
     return _began(self, self.calls.begin_sum(self.pending, self.terms, sums, count), False)
 
 
+cdef inline bint _may_nap(Channel self, double waited) noexcept nogil:
+    return self.spin == 0 or (waited >= self.spin and self.pending_bytes < BULK)
+
+
 cdef bint _sleep(Channel self, double waited) noexcept with gil:
     """Here Ctrl-C reaches a rank that waits."""
     try:
@@ -115,7 +122,7 @@ cdef bint _idle(Channel self, double waited) noexcept nogil:
         return False
     if waited > LONG_WAIT:
         return _sleep(self, waited)
-    if waited >= self.spin:
+    if _may_nap(self, waited):
         short_nap()
     return True
 
@@ -133,7 +140,7 @@ cdef bint _wait(Channel self) noexcept nogil:
             started, polls = started or seconds(), 0
             _idle(self, seconds() - started)
     if not self.stopped:
-        self.pending = 0
+        self.pending = self.pending_bytes = 0
     return not self.stopped
 
 
@@ -197,8 +204,8 @@ cdef class Channel(Reducer):
     def pause(self, double waited):
         """What a rank does between polls, once it has waited so many seconds."""
         PyErr_CheckSignals()
-        if waited >= self.spin:
-            time.sleep(min(waited / 50, LONGEST_NAP))
+        if _may_nap(self, waited):
+            time.sleep(min(waited / 50, LONGEST_NAP if self.pending_bytes < BULK else 1e-5))
 
     def receives(self):
         """Those among the requests under way, in the order in which they were posted."""
@@ -212,7 +219,7 @@ cdef class Channel(Reducer):
 
     def reset(self):
         """Start afresh, once no request is under way on any rank."""
-        self.pending = self.taken = 0
+        self.pending = self.pending_bytes = self.taken = 0
         self.stopped = self.interrupted = False
         self.postponed = None
         self.sent.fill(0)

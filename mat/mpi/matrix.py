@@ -1,6 +1,5 @@
 """The format mpi, and the products that preconditioners build across ranks."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ from krylith.mat.standin import StandIn
 class _Product(OverlappedProduct):
     """A matrix of any shape whose vectors are spread over a team."""
 
-    def join(self, local: Mat | None, border: Border) -> None:
+    def join(self, local: Mat, border: Border) -> None:
         rows, columns, is_complex = (
             border.row_layout,
             border.window.layout,
@@ -39,35 +38,26 @@ class _Product(OverlappedProduct):
 
 
 class Operator(_Product):
-    """The product with rows that a set-up has computed; `stored` converts the diagonal block."""
-
-    def __init__(self, rows: RowBlock, stored: Callable[[CSR], Mat] | None = None) -> None:
-        block = rows.diagonal_block()
-        self.join(stored(block) if stored else block, _border_of(rows))
-
-
-class Coupling(_Product):
-    """The product with the entries outside the diagonal block, at no cost for other rows."""
+    """The product with rows that a set-up has computed."""
 
     def __init__(self, rows: RowBlock) -> None:
-        self.join(None, _border_of(rows))
-
-
-def _border_of(rows: RowBlock) -> Border:
-    return Border(RowBlock(rows.off_diagonal_block(), rows.row_layout, rows.window))
+        outer = RowBlock(rows.off_diagonal_block(), rows.row_layout, rows.window)
+        self.join(rows.diagonal_block(), Border(outer))
 
 
 class Distributed(_Product):
     """Consecutive rows on each MPI rank; -local_mat names the format of its diagonal block.
 
-    `shape`, `nnz`, `diagonal()` and every vector are this rank's share.
+    `shape`, `nnz`, `diagonal()`, `to_scipy()` and every vector are this rank's share.
 
     Attributes
     ----------
     owned : range
         The global numbers of this rank's rows.
     global_shape : (int, int)
+        The shape of the whole matrix.
     global_nnz : int
+        The stored entries of all ranks.
     """
 
     name = "mpi"
@@ -78,9 +68,16 @@ class Distributed(_Product):
         """A square matrix that a set-up has computed, fit for an inner solver."""
         A = cls()
         A.configure(cls.name, Options({}), frozenset())
-        A._take(Split.of(rows), A.options, hermitian)
+        A._take(Split.of(rows), None, hermitian)
         A.economize()
         return A
+
+    def choose_format(self) -> None:
+        """For many products, convert a diagonal block whose format has been left open."""
+        if self.local.options is None:
+            self.local = Options({}).create("mat", DEFAULT_FORMAT).adopt(self.local)
+            self.children[:] = [self.local]
+            self.economize()
 
     def adopt(self, source: Any) -> Mat:
         known = spread(source)
@@ -94,18 +91,19 @@ class Distributed(_Product):
             self.nullspace = source.nullspace
         return self
 
-    def _take(self, split: Split, local_options: Options, hermitian: bool | None) -> None:
+    def _take(self, split: Split, local_options: Options | None, hermitian: bool | None) -> None:
         self._split, layout, block = split, split.row_layout, split.block()
         self.owned = range(layout.first, layout.end)
         self.global_shape = layout.total, layout.total
         self.global_nnz = int(layout.team.sum(split.nnz))
         # Known from the start, so that asking on one rank alone does not wait for the others.
-        self._row_sizes = split.row_sizes
         self._hermitian = is_hermitian(split, block) if hermitian is None else hermitian
-        local = local_options.create("mat", DEFAULT_FORMAT)
-        if local.name == self.name:
-            raise OptionError(f"{local.title}: the local part needs a format for one process.")
-        local = local.adopt(block)
+        local: Mat = block
+        if local_options is not None:
+            local = local_options.create("mat", DEFAULT_FORMAT)
+            if local.name == self.name:
+                raise OptionError(f"{local.title}: the local part needs a format for one process.")
+            local = local.adopt(block)
         self.join(local, split.border)
         self.children.append(local)
 
@@ -114,7 +112,7 @@ class Distributed(_Product):
 
         Where the format can give the entries back, as a stencil does, the indices go too.
         """
-        if self.local is not None and self.local.name == DEFAULT_FORMAT:
+        if self.local.name == DEFAULT_FORMAT:
             self.local.entries = None
             if expanded := getattr(self.local, "expanded", None):
                 self._split.rebuild_from(expanded)
@@ -134,7 +132,7 @@ class Distributed(_Product):
 
     def absolute_product(self, x: Array | None = None, transposed: bool = False) -> Array:
         if x is None and not transposed:
-            return self._row_sizes.copy()
+            return self._split.row_sizes.copy()
         with self.team.together():
             x = np.ones(self.rows) if x is None else x
             border = self._split.border.row_block()
@@ -143,6 +141,9 @@ class Distributed(_Product):
             product = absolute_product(self.diagonal_block(), x, transposed) + remote
         self.economize()
         return product
+
+    def row_sizes(self, anew: bool = False) -> Array:
+        return self._split.row_sizes
 
     @property
     def layout(self) -> Layout:

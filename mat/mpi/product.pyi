@@ -3,5 +3,5 @@ from krylith.mat.base import Mat
 from krylith.mat.mpi.transfer import Transfer
 
 class OverlappedProduct(Mat):
-    local: Mat | None
-    def connect(self, local: Mat | None, border: Mat, rows: Array, transfer: Transfer) -> None: ...
+    local: Mat
+    def connect(self, local: Mat, border: Mat, rows: Array, transfer: Transfer) -> None: ...

@@ -6,7 +6,6 @@ from krylith.core.scalars cimport cdouble, conjugate, scalar
 from krylith.core.vector cimport Vec, int_data
 from krylith.mat.base cimport Mat
 from krylith.mat.mpi.transfer cimport Transfer, add_rows, pick_rows
-from krylith.mat.rowwise cimport clear
 
 
 cdef inline Block _column(Vec x) noexcept nogil:
@@ -23,9 +22,6 @@ cdef cdouble _dot_at(const scalar* x, const Index* rows, Block terms) noexcept n
 
 
 cdef int _times(Mat A, Block X, Block Y, bint transposed) except -1 nogil:
-    if A is None:
-        clear(flattened(Y))
-        return 0
     if X.width != 1:
         return A.c_multiply_block(X, Y, transposed)
     if transposed:
@@ -36,7 +32,7 @@ cdef int _times(Mat A, Block X, Block Y, bint transposed) except -1 nogil:
 cdef class OverlappedProduct(Mat):
     """A local product, during which the ghosts travel, plus the product with the ghosts."""
 
-    cdef readonly Mat local
+    cdef public Mat local
     cdef Mat border
     cdef Transfer transfer
     cdef const Index* border_rows
@@ -44,11 +40,8 @@ cdef class OverlappedProduct(Mat):
     cdef Blocks room
     cdef object rows_array
 
-    def connect(self, Mat local, Mat border not None, rows, Transfer transfer not None):
-        """Row i of `border` multiplies the ghosts of `transfer`, and adds to row `rows[i]`.
-
-        Without a local part, a residual may overwrite its b.
-        """
+    def connect(self, Mat local not None, Mat border not None, rows, Transfer transfer not None):
+        """Row i of `border` multiplies the ghosts of `transfer`, and adds to row `rows[i]`."""
         self.local, self.border, self.transfer = local, border, transfer
         self.border_rows, self.rows_array = int_data(rows), rows
         self.room = Blocks(1, border.rows, self.is_complex)
@@ -76,8 +69,6 @@ cdef class OverlappedProduct(Mat):
         return self.c_multiply_block(_column(x), _column(y), True)
 
     cdef int c_multiply_dot(self, Vec x, Vec y, double complex* local) except -1 nogil:
-        if self.local is None:
-            return Mat.c_multiply_dot(self, x, y, local)
         self.transfer.start(_column(x))
         self.local.c_multiply_dot(x, y, local)
         self.finish(_column(y), 1)
@@ -89,10 +80,7 @@ cdef class OverlappedProduct(Mat):
 
     cdef int c_residual(self, Vec b, Vec x, Vec r) except -1 nogil:
         self.transfer.start(_column(x))
-        if self.local is not None:
-            self.local.c_residual(b, x, r)
-        elif r.data != b.data:
-            self.space.copy(r, b)
+        self.local.c_residual(b, x, r)
         return self.finish(_column(r), -1)
 
     cdef int c_multiply_block(self, Block X, Block Y, bint transposed) except -1 nogil:

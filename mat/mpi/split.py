@@ -69,7 +69,7 @@ class Split:
         else:
             self.border = Border(RowBlock.of_global(outer, rows, columns))
         self.row_layout, self.column_layout, self.nnz = rows, self.border.window.layout, A.nnz
-        self.row_sizes, self._rounding, self._places = A.row_sizes(), A.rounding, places
+        self._row_sizes, self._rounding, self._places = A._row_sizes, A.rounding, places
         self._known: dict[str, Any] = {}
         indptr, given = A.indptr - starts, A.data
         indices = without(A.indices, places, spent[0] if spent else None)
@@ -102,6 +102,15 @@ class Split:
         vars(block).update(self._known)
         return block
 
+    @property
+    def row_sizes(self) -> Array:
+        """The 1-norms of the whole rows."""
+        if self._row_sizes is None:
+            sizes = self.block().row_sizes()
+            sizes[self.border.rows] += self.border.matrix.row_sizes()
+            self._row_sizes = sizes
+        return self._row_sizes
+
     def remember(self, block: CSR) -> None:
         """Spare each later copy of the block the measuring of its symmetry."""
         self._known = {name: getattr(block, name) for name in ("_symmetry", "_equals_transpose")}
@@ -132,5 +141,5 @@ class Split:
         if (data := self._given()) is None:
             data = interleaved(block.data, places, outer.data)
         whole = CSR.wrap(block.indptr + outer.indptr, indices, data, outer.shape, self._rounding)
-        whole._row_sizes = self.row_sizes
+        whole._row_sizes = self._row_sizes
         return whole

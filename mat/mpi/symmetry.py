@@ -16,9 +16,9 @@ def is_hermitian(split: Split, block: CSR) -> bool:
     team = split.row_layout.team
     rounding = team.each(block.rounding).max()
     # A defect counts against the whole rows, not against their parts in the block.
-    block._row_sizes, own_sizes = split.row_sizes, block._row_sizes
+    block._row_sizes = split.row_sizes
     found = measure_symmetry(block, rounding)
-    block._row_sizes = own_sizes
+    block._row_sizes = None
     inside = found is not None and found.hermitian_defect <= rounding
     if inside:
         block._symmetry = found

@@ -10,6 +10,8 @@ from support import random_dominant, random_sparse, random_vector
 
 import krylith
 from krylith import gallery
+from krylith.core.options import Options
+from krylith.pc.build import build_inner
 
 DEFINITE = gallery.diffusion2d(12)
 GENERAL = gallery.convection2d(12)
@@ -54,6 +56,15 @@ def check_each_automatic_storage_outlives_the_set_up(comm):
         _litter = [np.full(spread.A.nnz // 2**k, np.nan) for k in range(8)]
         assert storage in spread.A.local.describe()[-1]
         assert_close(spread.gathered(spread.A @ x[spread.own]), A @ x)
+
+
+def check_an_inner_matrix_is_converted_only_for_many_products(comm):
+    spread = Spread(gallery.poisson2d(160), comm, [1] * comm.size)
+    inner, x = spread.A.row_block().system(), random_vector(160 * 160)
+    for method, name in (("preonly", "csr"), ("cg", "auto")):
+        build_inner(inner, Options({}, defaults={"ksp": method, "pc": "jacobi"}))
+        assert inner.local.name == name
+        assert_close(spread.gathered(inner @ x[spread.own]), spread.whole @ x)
 
 
 def check_a_stencil_needs_no_copy_of_its_rows(comm):
