@@ -25,11 +25,10 @@ from krylith.pc.base import PC
 from krylith.pc.build import set_up
 from krylith.solving.assembly import Assembly, preconditioner_options
 from krylith.solving.formats import Matrices
-from krylith.solving.reuse import Ledger, renewal_cost, step_cost
+from krylith.solving.reuse import Ledger
 
-#: A trial may spend this share of its best rival's cost, whatever its forecast.
-#: BiCGStab moves by fits and starts, so behind a real preconditioner it gets more.
-_TRIAL_SHARE, _FITFUL_SHARE = 0.06, 0.3
+#: As many solves again are all that the past promises, so a rival must win by this factor.
+_CLEAR_WIN = 1.5
 #: A conversion of the matrix pays for itself within so many products.
 _CONVERSION_PAYS = 60
 #: With no rival left, a solve ends after so many steps if it is that many times short of its goal.
@@ -51,6 +50,8 @@ class Contest:
         self._ledger, self._solves = Ledger(), 0
         self._ranking: Ranking | None = None
         self._notes: list[str] = []
+        #: The steps that the running method had left, when the referee last looked.
+        self._promised = math.inf
         if self.is_automatic:
             self._advance(required=True)
             return
@@ -72,8 +73,8 @@ class Contest:
         return ["Chosen for an earlier matrix."] * bool(self._notes)
 
     def _bind(self, candidate: Candidate, preconditioner: PC) -> None:
-        # Jacobi's trial is too often dropped to be worth a conversion at its start.
-        is_trial = candidate.pc == "jacobi" and not candidate.returns
+        # A mere scaling is too often dropped to be worth a conversion at its start.
+        is_trial = candidate.only_scales and not candidate.returns
         if candidate.forecast.applications > TRIAL and not is_trial:
             self.matrices.for_iterating()
         preconditioner.bind(self.matrices.P, self.matrices.A)
@@ -127,8 +128,7 @@ class Contest:
         self.ranking.solves = self._solves
         steps = self._ledger.fresh_steps * method.applications_per_step
         cost = steps * self.ranking.step_cost(candidate)
-        # As many solves again are all that the past promises, so a rival must win clearly.
-        if self.ranking.least_cost(cost / 1.5) < cost / 1.5:
+        if self.ranking.least_cost(cost / _CLEAR_WIN) < cost / _CLEAR_WIN:
             self._notes.append(
                 f"For {self._solves:,} solves, a dearer set-up than {candidate.pc} pays."
             )
@@ -144,8 +144,7 @@ class Contest:
     def solve(self, b: Array, x: Array, from_zero: bool, transposed: bool) -> Outcome:
         """Solve in place, in rounds that share the one iteration limit."""
         method = self.running = self.current.method_for(x, transposed)
-        renews = method.preconditioner.is_stale and method.reuse_preconditioner != "true"
-        if method.steps_fixed or not (self.is_automatic or renews):
+        if method.steps_fixed or not (self.is_automatic or self._is_stale):
             outcome = method.solve(b, x, from_zero)
             self._ledger.solved(outcome.iterations, False)
             return outcome
@@ -188,18 +187,12 @@ class Contest:
         method, candidate = self.current.method, self.current.candidate
         self._promised = left
         if self._is_stale:
-            fresh = renewal_cost(method) / step_cost(method) + self._ledger.fresh_steps
-            return left <= fresh and steps <= 3 * fresh
+            return self._ledger.still_pays(method, steps, left)
         if not candidate or self._is_the_best_of_p or steps * method.applications_per_step < TRIAL:
             return True
         ranking = self.ranking
         step = ranking.step_cost(candidate) * method.applications_per_step
-        # What was sunk in its set-up buys a candidate a longer trial.
-        spent = steps * step - 0.3 * candidate.forecast.setup.cost / ranking.solves
-        is_fitful = method.name == "bicgstab" and candidate.pc != "jacobi"
-        trial = spent / (_FITFUL_SHARE if is_fitful else _TRIAL_SHARE)
-        if is_fitful and candidate.forecast.chance >= 0.8:
-            trial /= 2  # With a flow, nothing may happen until the front has crossed the domain.
+        trial = candidate.rival_worth_trial(method.name, steps * step, ranking.solves)
         # A forecast recedes as an iteration goes on, the more the longer it has run.
         bar = min((left + min(steps, left)) * step, trial)
         least = ranking.least_cost(bar)

@@ -7,6 +7,8 @@ from krylith.pc.cost import Work
 
 #: Old factors need about so many iterations, where new ones need one.
 _WITH_OLD_FACTORS = 8
+#: Whatever its forecast, an old preconditioner gets at most so many times the cost of a new one.
+_PATIENCE = 3
 
 
 def step_cost(method: KSP) -> float:
@@ -51,6 +53,11 @@ class Ledger:
 
     def lost(self) -> None:
         self._pause, self._next_pause = self._next_pause, 2 * self._next_pause
+
+    def still_pays(self, method: KSP, steps: int, left: float) -> bool:
+        """Whether an old preconditioner with so many steps done and left beats a new one."""
+        fresh = renewal_cost(method) / step_cost(method) + self.fresh_steps
+        return left <= fresh and steps <= _PATIENCE * fresh
 
     def may_keep(self, method: KSP) -> bool:
         """Close the account of the present matrix, and say whether to keep the preconditioner."""

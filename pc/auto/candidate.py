@@ -15,6 +15,14 @@ _VECTOR_PASSES = {"cg": 4, "bicgstab": 4}
 _ORTHOGONALIZING = 15
 #: An iteration overruns its forecast more often than it beats it.
 _CAUTION = 1.25
+#: A trial may spend this share of its best rival's cost, whatever its forecast,
+_TRIAL_SHARE = 0.06
+#: and this share of what was sunk in its own set-up.
+_SUNK_SHARE = 0.3
+#: These methods move by fits and starts, so behind a real preconditioner they get a larger share.
+_FITFUL, _FITFUL_SHARE = {"bicgstab"}, 0.3
+#: From this chance on it is doubled: with a flow, nothing may happen until the front has crossed.
+_LIKELY = 0.8
 
 
 def product_cost(A: Mat) -> float:
@@ -45,9 +53,18 @@ class Candidate:
     returns: bool = False
     #: The time of its kernels on this matrix, over that on a typical one.
     pace: float = 1
+    #: Whether it is a diagonal matrix.
+    only_scales: bool = False
 
     def step_cost(self, A: Mat) -> float:
         return self.pace * application_cost(A, self.ksp, self.forecast.application.cost)
+
+    def rival_worth_trial(self, ksp: str, spent: float, solves: float) -> float:
+        """The cost of a rival, under which an iteration that has cost `spent` has had its trial."""
+        share = _TRIAL_SHARE
+        if ksp in _FITFUL and not self.only_scales:
+            share = _FITFUL_SHARE * (2 if self.forecast.chance >= _LIKELY else 1)
+        return (spent - _SUNK_SHARE * self.forecast.setup.cost / solves) / share
 
     def expected_cost(self, A: Mat, solves: float) -> float:
         """That of each of so many solves. A trial that may be lost counts for more."""

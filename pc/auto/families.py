@@ -70,7 +70,7 @@ def typical(
     forecast = Forecast(
         Work(effort * setup), Work(application), stored, False, applications, chance
     )
-    return Candidate(pc, forecast, ksp, options)
+    return Candidate(pc, forecast, ksp, options, only_scales=pc == "jacobi")
 
 
 def direct(A: CSR, definite: bool) -> Candidate:
