@@ -32,11 +32,12 @@ SUMMARY = ["solved", "median iterations", "most", "median fill", "mean time, ms"
 
 def versions() -> str:
     rows = []
-    for more in ("-pc_schur s", "-pc_schur t", "-pc_schur m", "-pc_coupling original"):
-        options = f"{FIXED} {more}"
-        large = [ours(problem(name), options, repeats=1) for name in ("helmholtz2d", "stokes:100")]
-        rows.append([f"`{more}`", *summary(options), *large])
-    return table(["", *SUMMARY, "helmholtz2d, s", "stokes:100, s"], rows)
+    for kappa in ("", " -pc_kappa 10"):
+        for more in ("-pc_schur s", "-pc_schur t", "-pc_schur m", "-pc_coupling original"):
+            options = f"{FIXED} {more}{kappa}"
+            large = [ours(problem(name), options, repeats=2) for name in ("helmholtz2d", "stokes")]
+            rows.append([f"`{more}{kappa}`", *summary(options), *large])
+    return table(["", *SUMMARY, "helmholtz2d, s", "stokes, s"], rows)
 
 
 def convection() -> str:

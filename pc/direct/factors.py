@@ -7,13 +7,18 @@ from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
 from krylith.core.calling import apply_to_strips
+from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
+from krylith.mat.kernels.limits import require_entries
 from krylith.mat.kernels.permutation import inverse_permutation
 from krylith.mat.structure import entry_rows
 from krylith.pc.direct.determinant import permutation_sign, signed_log_product
 from krylith.pc.direct.panels import Panels
 from krylith.pc.direct.substitution import Substitution
 from krylith.pc.direct.takahashi import inverse_entries
+
+#: Random vectors that estimate the rows of an inverse factor to about a fifth.
+_SAMPLES = 12
 
 
 class Inertia(NamedTuple):
@@ -110,17 +115,22 @@ class Factors(Substitution):
         pairs = np.flatnonzero(couplings)
         return pairs, couplings[pairs]
 
+    def _block_diagonal(self, diagonal: Array, pairs: Array, under: Array) -> Any:
+        own, over = np.arange(self.size), under.conj() if self.hermitian else under
+        places = np.r_[own, pairs + 1, pairs], np.r_[own, pairs, pairs + 1]
+        return sparse.coo_array((np.r_[diagonal, under, over], places), (self.size,) * 2)
+
+    def inverse_middle(self) -> Any:
+        """The inverse of D of the scaled matrix."""
+        return self._block_diagonal(self.reciprocals, *self.pairs())
+
     def _middle(self) -> Any:
         """D of the scaled matrix."""
-        inverse, (pairs, under) = self.reciprocals, self.pairs()
-        over, determinants = under.conj() if self.hermitian else under, self._blocks()[1]
+        inverse, (pairs, under), determinants = self.reciprocals, self.pairs(), self._blocks()[1]
         diagonal = np.divide(1, inverse, np.zeros_like(inverse), where=inverse != 0)
         diagonal[pairs] = inverse[pairs + 1] / determinants
         diagonal[pairs + 1] = inverse[pairs] / determinants
-        own = np.arange(self.size)
-        values = np.r_[diagonal, -under / determinants, -over / determinants]
-        places = np.r_[own, pairs + 1, pairs], np.r_[own, pairs, pairs + 1]
-        return sparse.coo_array((values, places), (self.size,) * 2)
+        return self._block_diagonal(diagonal, pairs, -under / determinants)
 
     def _unscaled(self, panels: Panels, scale: Array) -> Any:
         data, rows, starts = panels.columns()
@@ -138,6 +148,25 @@ class Factors(Substitution):
         L = self._unscaled(self.lower, row_scale)
         U = L.copy() if self.upper is self.lower else self._unscaled(self.upper, column_scale)
         return L, D.tocsr(), U.T.conj() if self.hermitian else U.T
+
+    def thinned(self, factor: Panels, drop: float, share: float) -> tuple[CSR, float]:
+        """The entries of `lower` or `upper` that matter, at most this share of them and the
+        pivots, with a row for each column; and the largest norm of a row of its inverse.
+
+        An entry counts by what its loss does to the preconditioned matrix: its size, times the
+        root of its pivot, times the norm of its row in the inverse of the transposed factor.
+        """
+        roots = np.sqrt(abs(self.inverse_middle()).sum(axis=1))
+        noise = np.random.default_rng(0).standard_normal((self.size, _SAMPLES))
+        Y = (roots[:, None] * noise).astype(self.reciprocals.dtype)
+        alone = Substitution(factor, factor, False, self.rows, self.rows, self.reciprocals)
+        alone.back_substitute(Y)
+        norms = np.linalg.norm(Y, axis=1) / np.sqrt(_SAMPLES)
+        most = int((share * self.nnz - self.size) * factor.entries / max(self.nnz - self.size, 1))
+        data, rows, starts = factor.largest(norms, 1 / roots, drop, max(most, 0))
+        require_entries(len(data))
+        kept = sparse.csr_array((data, rows, starts.astype(INDEX)), (self.size,) * 2)
+        return from_scipy(kept), float(norms.max(initial=0))
 
     def elimination_tree(self) -> Array:
         """The parent of each pivot, or -1: the first later one that its row or column reaches."""

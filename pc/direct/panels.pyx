@@ -1,12 +1,14 @@
 """The storage of triangular factors. panels.pxd has a picture."""
 
 cimport cython
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
-from krylith.core.scalars cimport cdouble
+from krylith.core.scalars cimport cdouble, squared_magnitude
 from krylith.core.signals cimport poll_signals
 from krylith.core.tasks cimport run_tasks
 from krylith.core.threads cimport threads_for
-from krylith.core.vector cimport int_data, long_data, scalar_data, typed_data
+from krylith.core.vector cimport double_data, int_data, long_data, scalar_data, typed_data
 from krylith.pc.direct.dense cimport scale_columns
 
 import numpy as np
@@ -19,6 +21,18 @@ ctypedef struct Packing:
     const void* factors
     int stride
     bint is_complex
+
+cdef enum:
+    # The rank of a size is the leading bits of its square, which sort as the squares do.
+    RANK_SHIFT = 48
+    RANKS = 1 << 16
+
+# Which entries `_unpack` keeps: those whose size, times two weights, has the least rank or more.
+ctypedef struct Sieve:
+    const double* row_weights       # both squared
+    const double* column_weights
+    Py_ssize_t least
+    Offset* tally                   # how many it met of each rank
 
 
 cdef int _refill(Arena arena, Cursor* cursor, Py_ssize_t size) except -1 with gil:
@@ -89,7 +103,21 @@ cdef int pack(Panel* panel, const scalar* block, int stride, const scalar* facto
     return 0
 
 
-cdef int _unpack(Panels L, Offset* starts, Index* rows, scalar* values) except -1 nogil:
+cdef inline Py_ssize_t _rank(double square) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &square, sizeof(bits))
+    return bits >> RANK_SHIFT
+
+
+cdef inline bint _passes(Sieve* sieve, Index row, Index column, double square) noexcept nogil:
+    cdef Py_ssize_t rank = _rank(square * sieve.row_weights[row] * sieve.column_weights[column])
+    sieve.tally[rank] += 1
+    return rank >= sieve.least
+
+
+cdef int _unpack(
+    Panels L, Offset* starts, Index* rows, scalar* values, Sieve* sieve
+) except -1 nogil:
     cdef const scalar* triangle
     cdef const scalar* rectangle
     cdef Panel panel
@@ -104,18 +132,35 @@ cdef int _unpack(Panels L, Offset* starts, Index* rows, scalar* values) except -
             triangle, rectangle = rectangle, rectangle + panel_entries(end - strip, 0)
             for j in range(strip, end):
                 starts[first + j], rows[at], values[at] = at, first + j, 1
-                at += 1
+                at += sieve == NULL
                 for i in range(j + 1, panel.width + panel.below):
                     rows[at] = first + i if i < panel.width else panel.rows[i - panel.width]
                     if i < end:
                         values[at], triangle = triangle[0], triangle + 1
                     else:
                         values[at], rectangle = rectangle[0], rectangle + 1
-                    at += values[at] != 0
+                    if sieve:
+                        at += _passes(sieve, rows[at], first + j, squared_magnitude(values[at]))
+                    else:
+                        at += values[at] != 0
             poll_signals()
         first += panel.width
     starts[first] = at
     return 0
+
+
+cdef tuple _columns(Panels L, Offset room, Sieve* sieve):
+    data = np.empty(room + 1, complex if L.is_complex else float)
+    indices, indptr = np.empty(room + 1, INDEX), np.empty(L.size + 1, OFFSET)
+    cdef void* values = scalar_data(data, L.is_complex)
+    cdef Index* rows = int_data(indices)
+    cdef Offset* starts = long_data(indptr)
+    with nogil:
+        if L.is_complex:
+            _unpack(L, starts, rows, <cdouble*>values, sieve)
+        else:
+            _unpack(L, starts, rows, <double*>values, sieve)
+    return data[:starts[L.size]], indices[:starts[L.size]], indptr
 
 
 @cython.final
@@ -172,15 +217,16 @@ cdef class Panels:
 
     def columns(self):
         """The data, indices and starts of compressed columns, with the diagonal and no zeros."""
-        cdef Offset room = self.entries + self.size + 1
-        data = np.empty(room, complex if self.is_complex else float)
-        indices, indptr = np.empty(room, INDEX), np.empty(self.size + 1, OFFSET)
-        cdef void* values = scalar_data(data, self.is_complex)
-        cdef Index* rows = int_data(indices)
-        cdef Offset* starts = long_data(indptr)
-        with nogil:
-            if self.is_complex:
-                _unpack(self, starts, rows, <cdouble*>values)
-            else:
-                _unpack(self, starts, rows, <double*>values)
-        return data[:starts[self.size]], indices[:starts[self.size]], indptr
+        return _columns(self, self.entries + self.size, NULL)
+
+    def largest(self, row_weights, column_weights, double drop, Offset most):
+        """The same without the diagonal, and of the entries whose size times both weights
+        reaches `drop`, only the `most` largest or a little fewer."""
+        weights, tally = np.square([row_weights, column_weights]), np.zeros(RANKS, OFFSET)
+        cdef Sieve sieve = Sieve(
+            double_data(weights[0]), double_data(weights[1]), RANKS, long_data(tally)
+        )
+        _columns(self, 0, &sieve)
+        too_many = np.count_nonzero(np.cumsum(tally[::-1]) > most)
+        sieve.least = max(1, _rank(drop * drop), too_many)
+        return _columns(self, tally[sieve.least:].sum(), &sieve)

@@ -10,8 +10,6 @@ from krylith.mat.kernels.permutation import column_counts
 from krylith.mat.kernels.selection import select
 from krylith.mat.ordering.assignment import pair_along_cycles
 from krylith.mat.ordering.contraction import contract_pairs
-from krylith.mat.ordering.elimination import postordered_analysis
-from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.matching import (
     Matching,
     dense_line,
@@ -30,8 +28,6 @@ _SYMMETRIC_PATTERN = 0.95
 _MOST_WEAK = 0.75
 #: In the mean of the rows' couplings none counts for more, so that a few hubs decide nothing.
 _MOST_COUPLING = 5.0
-#: From this length on, the lines of a complete factor are formed faster in dense fronts.
-_LONG = 24
 
 
 @dataclass(frozen=True)
@@ -119,7 +115,7 @@ def arrange(
         weak_pairs = np.stack([partner[is_second], identity[is_second]], axis=1)
     else:
         columns, outlook = numbering.order(
-            A if is_in_place else select(A, rows), coupling, triangles
+            A if is_in_place else select(A, rows), coupling, triangles, _products(A)
         )
         weak_pairs = np.empty((0, 2), INDEX)
     if dense := int(is_dense.sum()):
@@ -128,6 +124,11 @@ def arrange(
     return Arrangement(
         rows, columns, row_scale, column_scale, matching.rows, dense, weak_pairs, outlook
     )
+
+
+def _products(A: CSR) -> int:
+    """The real products in one of its own."""
+    return 4 if A.is_complex else 1
 
 
 def _coupling(A: CSR, diagonal: Array, scale: Array) -> float:
@@ -139,19 +140,6 @@ def _coupling(A: CSR, diagonal: Array, scale: Array) -> float:
     return float(min(np.minimum(each - 1, _MOST_COUPLING).mean() for each in ratios))
 
 
-def with_long_lines_deferred(arrangement: Arrangement, A: CSR) -> Arrangement:
-    """Defer from the start each line that would be long in a complete factor."""
-    in_turn = np.arange(A.rows, dtype=INDEX)
-    graph = graph_of(select(A, arrangement.rows, arrangement.columns))
-    order, _, counts = postordered_analysis(graph, in_turn)
-    is_long = np.zeros(A.rows, bool)
-    is_long[arrangement.columns[order]] = (counts > _LONG) | (order >= A.rows - arrangement.dense)
-    is_long[arrangement.weak_pairs] = is_long[arrangement.weak_pairs].any(axis=1, keepdims=True)
-    moved = np.argsort(is_long[arrangement.columns], kind="stable")
-    rows, columns = arrangement.rows[moved], arrangement.columns[moved]
-    return replace(arrangement, rows=rows, columns=columns, dense=int(is_long.sum()))
-
-
 def _order_pairs(
     A: CSR, leader: Array, numbering: Numbering, triangles: int
 ) -> tuple[Array, Outlook]:
@@ -159,10 +147,11 @@ def _order_pairs(
     n, follows = A.rows, leader != np.arange(A.rows)
     followers, leaders = np.flatnonzero(follows), np.flatnonzero(~follows)
     group = np.cumsum(~follows, dtype=INDEX)[leader] - 1
-    pairs = np.full((leaders.size, 2), -1, INDEX)
+    pairs, width = np.full((leaders.size, 2), -1, INDEX), n / leaders.size
     pairs[:, 0], pairs[group[followers], 1] = leaders, followers
-    order, outlook = numbering.order(contract_pairs(A, group, pairs), np.inf, triangles)
-    columns, width = pairs.take(order, axis=0).ravel(), n / leaders.size
+    pattern = contract_pairs(A, group, pairs)
+    order, outlook = numbering.order(pattern, np.inf, triangles, width**2 * _products(A))
+    columns = pairs.take(order, axis=0).ravel()
     entries, operations = outlook.entries * width**2, outlook.operations * width**3
     return columns[columns >= 0], outlook._replace(entries=entries, operations=operations)
 

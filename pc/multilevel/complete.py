@@ -38,10 +38,12 @@ class CompleteLevel:
         return f"complete, by {self.solver.name}"
 
 
-def factor_completely(A: CSR, form: Form, options: Options) -> CompleteLevel | None:
+def factor_completely(
+    A: CSR, form: Form, options: Options, **defaults: str
+) -> CompleteLevel | None:
     """None for a singular matrix, or one that takes too much memory."""
     # A prefix of its own keeps the options of the levels above from the direct solver.
-    options = options.nested("last_", {"pc_refine": 0}).under(Demands())
+    options = options.nested("last_", {"pc_refine": 0, **defaults}).under(Demands())
     try:
         solver = _solver("lu" if form is Form.GENERAL else "ldlt", A, options)
     except (FactorizationError, MemoryError):

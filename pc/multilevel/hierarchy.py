@@ -16,7 +16,7 @@ from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.growth import estimate_factor
 from krylith.mat.scaling import scaled
 from krylith.pc.base import Inverse
-from krylith.pc.multilevel.arrangement import arrange, line_counts, match, with_long_lines_deferred
+from krylith.pc.multilevel.arrangement import arrange, line_counts, match
 from krylith.pc.multilevel.complete import CompleteLevel, factor_completely
 from krylith.pc.multilevel.dense import DenseLevel, dense_entries, factor_dense
 from krylith.pc.multilevel.elimination import factor
@@ -25,6 +25,7 @@ from krylith.pc.multilevel.numbering import Numbering
 from krylith.pc.multilevel.problem import Problem
 from krylith.pc.multilevel.schur import schur_complement, without_null_lines
 from krylith.pc.multilevel.settings import Form, OverBudget, Settings
+from krylith.pc.multilevel.thinned import factor_and_thin
 
 AnyLevel: TypeAlias = Level | DenseLevel | CompleteLevel
 
@@ -110,8 +111,8 @@ def build_hierarchy(
 ) -> Hierarchy:
     """Raises OverBudget once the levels pass their budget. `watcher` sees each complement."""
     A, form, arrangement = problem.matrix, problem.form, problem.arrangement
-    if settings.completes:
-        arrangement = with_long_lines_deferred(arrangement, A)
+    if settings.share and (thinned := factor_and_thin(problem, settings, options)):
+        return Hierarchy([thinned], settings, 0)
     levels: list[AnyLevel] = []
     rows, columns = _first_heritage(A, form, settings.cap)
     current, setbacks, capped = settings, 0, 0
@@ -193,7 +194,7 @@ def _last_level(
     is_full = A.nnz >= 0.3 * A.rows**2 or (setbacks > 0 and entries <= first_nnz)
     if A.rows > _SMALL:
         triangle = estimate_factor(Condensed(graph_of(A)))[0]
-        is_wanted = settings.completes or is_tiny or is_full or 2 * triangle <= _FILLED * A.nnz
+        is_wanted = is_tiny or is_full or 2 * triangle <= _FILLED * A.nnz
         if is_wanted and triangle <= settings.budget:
             level = factor_completely(A, form, options)
             if level and level.nnz <= settings.budget:

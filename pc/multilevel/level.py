@@ -15,9 +15,13 @@ from krylith.pc.multilevel.settings import Form, Settings
 from krylith.pc.multilevel.strips import Strips
 from krylith.pc.multilevel.substitution import Substitution
 
-#: Factors of so many entries leave the cache, and are faster in float32. Its rounding, times
-#: kappa, must stay under the drop tolerance.
+#: Factors of so many entries leave the cache, and are faster in float32.
 _LARGE = 100_000
+
+
+def fits_single(entries: int, kappa: float, drop: float) -> bool:
+    """The rounding of float32, times the bound on the inverse, must stay under the tolerance."""
+    return entries > _LARGE and 2.0**-24 * kappa <= drop
 
 
 class Half(NamedTuple):
@@ -39,6 +43,8 @@ class Level:
     pairs: Array
     phases: Array
     nnz: int
+    #: The inverse of a block diagonal matrix that stands between the factors, beside the pivots.
+    middle: CSR | None = None
 
     @classmethod
     def keep(
@@ -49,9 +55,8 @@ class Level:
         if settings.coupling == "original":
             head, tail = slice(eliminated), slice(eliminated, None)
             couplings = step.arranged(tail, head), step.arranged(head, tail)
-        rounding = 2.0**-24 * settings.kappa
-        is_large = sum(factor.nnz for factor in factors) + eliminated > _LARGE
-        single = is_large and rounding <= settings.drop and not settings.completes
+        entries = sum(factor.nnz for factor in factors) + eliminated
+        single = fits_single(entries, settings.kappa, settings.drop) and not settings.share
         sweeps = [
             Strips(factor, single, step.eliminated, step.bounds, couplings is not None)
             for factor in factors

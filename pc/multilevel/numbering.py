@@ -28,6 +28,8 @@ _UNCAPPED, _LINE = 1e5, 120
 _SMALL = 50_000
 #: The caps at which a line keeps about as many entries as its whole row of A has, and a sixth.
 _LEAN, _LEANEST = 0.1, 0.015
+#: Under a looser cap, a factor in three dimensions stores more than half of a complete one.
+_LOOSEST = 0.5
 
 
 class Outlook(NamedTuple):
@@ -47,10 +49,13 @@ class Numbering(NamedTuple):
     ordering: Ordering | None
     may_be_lean: bool = False
 
-    def order(self, pattern: CSR, coupling: float, triangles: int) -> tuple[Array, Outlook]:
+    def order(
+        self, pattern: CSR, coupling: float, triangles: int, weight: float
+    ) -> tuple[Array, Outlook]:
         """`coupling` is the size of a typical row off the diagonal, over its diagonal entry.
 
-        `triangles` is 1 for a symmetric factorization, and else 2.
+        `triangles` is 1 for a symmetric factorization, and else 2. An operation on the pattern
+        stands for `weight` real ones in each row of the matrix.
         """
         may_be_lean = self.may_be_lean and coupling <= _MILD and pattern.nnz > _SMALL
         if may_be_lean and coupling <= _STRONG and not self.ordering:
@@ -58,7 +63,7 @@ class Numbering(NamedTuple):
         graph = graph_of(pattern)
         condensed = Condensed(graph)
         if self.ordering:
-            outlook = _outlook(pattern, *estimate_factor(condensed), triangles)
+            outlook = _outlook(pattern, *estimate_factor(condensed), triangles, weight)
             return self.ordering.permutation(pattern), outlook
         if may_be_lean:
             entries, operations, searched = survey(condensed)
@@ -68,14 +73,14 @@ class Numbering(NamedTuple):
                 return _banded(pattern, searched), Outlook(entries, operations, _LEAN, True)
         # Longer lines than the separators of a mesh have would be cut by their caps anyway.
         found = eliminate_by_degree(condensed, most_degree=int(100 + 8 * math.sqrt(graph.size)))
-        return found.order, _outlook(pattern, found.entries, found.operations, triangles)
+        return found.order, _outlook(pattern, found.entries, found.operations, triangles, weight)
 
 
-def _outlook(A: CSR, entries: float, operations: float, triangles: int) -> Outlook:
-    if operations * triangles**2 <= _UNCAPPED * A.rows:
+def _outlook(A: CSR, entries: float, operations: float, triangles: int, weight: float) -> Outlook:
+    if weight * operations * triangles**2 <= _UNCAPPED * A.rows:
         return Outlook(entries, operations, 0)
     cap = max(_LINE * A.rows / (10 * A.nnz), 2 * _LEAN) / math.sqrt(triangles)
-    return Outlook(entries, operations, min(cap, 1))
+    return Outlook(entries, operations, min(cap, _LOOSEST))
 
 
 def _banded(A: CSR, searched: Array) -> Array:

@@ -20,12 +20,20 @@ _FIRST_DROP, _TIGHT_KAPPA, _LOOSE_KAPPA = 1e-3, 10.0, 1e4
 _COARSE_DROP = 1e-6
 #: From this cap on, factors are better in the order of minimum degree than in a lean one.
 _LEAN_CAP = 0.25
+#: The last resort leaves a few small eigenvalues, which a longer restart finds. So many slow
+#: cycles are no reason to repeat it.
+_GRACE = 2
 
 
 class MultilevelILU(Forwarding):
     """Inverse-based multilevel incomplete LU, for hard general and indefinite matrices.
 
     Where it converges too slowly it is built again, and changes only options that were not given.
+
+    Attributes
+    ----------
+    levels : list
+        For each level, the `rows` and `columns` that it deferred, and their `schur_complement`.
 
     References
     ----------
@@ -98,7 +106,7 @@ class MultilevelILU(Forwarding):
             self.setup(A)
             return
         self._notes = ["kept the matching and ordering of the previous matrix"]
-        definite = kept.may_lose_definiteness and bool(last.drop) and not last.completes
+        definite = kept.may_lose_definiteness and bool(last.drop) and not last.share
         self._begin(A.to_csr(), kept, replace(last, shift=0, definite=definite))
 
     @property
@@ -115,6 +123,9 @@ class MultilevelILU(Forwarding):
             self._search(A)
 
     def strengthen(self, steps_left: float) -> bool:
+        if self._grace and self._is_watched:
+            self._grace -= 1
+            return False
         settings = next_attempt(self._hierarchy, self._problem, self._given, steps_left)
         if settings is None or self._has_failed:
             return False
@@ -168,6 +179,7 @@ class MultilevelILU(Forwarding):
 
     def _install(self, hierarchy: Hierarchy) -> None:
         self._hierarchy, self.nnz = hierarchy, hierarchy.nnz
+        self._grace = _GRACE if 0 < hierarchy.settings.share < 1 else 0
         self.action = hierarchy.inverse(self._problem.rows)
         self.action.bind(self._problem.matrix)
 
@@ -192,8 +204,6 @@ class MultilevelILU(Forwarding):
             lines.append(f"max_fill was reached: dropped harder, with drop {settings.drop:g}")
         if settings.shift:
             lines.append(f"shifted by {settings.shift:g} times the diagonal, to stay definite")
-        if settings.completes:
-            lines.append("the last resort: all long lines are deferred, and factored completely")
         for number, level in enumerate(self._hierarchy.levels, 1):
             fill = level.nnz / entries
             lines.append(f"level {number}: size {level.size:,}, {level.summary()}, fill {fill:.2f}")

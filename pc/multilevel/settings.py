@@ -38,8 +38,8 @@ class Settings:
     shift: float = 0
     #: Whether negative pivots on the first level call for a larger shift.
     definite: bool = False
-    #: Whether the first Schur complement goes to a direct solver, however sparse it is.
-    completes: bool = False
+    #: For the last resort, the largest share of the complete factors that it keeps; else 0.
+    share: float = 0
 
     def shifted(self) -> "Settings":
         """The next attempt, after a negative pivot. One that needs too much has no shift."""

@@ -104,6 +104,9 @@ cdef int _solve_arranged(
     cdef Vec tail = part_of(x, head.size, level.size - head.size)
     if down.coupling is None:
         down.factor.descend(x.data, level.hermitian)
+        if level.middle is not None:
+            level.middle.c_multiply(head, part_of(trial, 0, head.size))
+            memcpy(x.data, trial.data, head.size * (8 << x.is_complex))
         _solve_below(level, tail, transposed)
         up.factor.ascend(x.data, level.reciprocals)
         return 0
@@ -126,6 +129,7 @@ cdef class Substitution(Inverse):
 
     cdef Half lower, upper
     cdef Inverse below
+    cdef Mat middle
     cdef Vectors work
     cdef const void* reciprocals
     cdef const void* phases
@@ -141,7 +145,7 @@ cdef class Substitution(Inverse):
             self.upper = Half(*level.upper, F)
         self.size, self.eliminated, self.below = level.size, level.pivots.size, below
         self.is_complex, self.hermitian = level.pivots.dtype.kind == "c", level.hermitian
-        self.arrays = np.reciprocal(level.pivots), level
+        self.arrays, self.middle = (np.reciprocal(level.pivots), level), level.middle
         self.work = Vectors(2, self.lower.factor.room, self.is_complex)
         self.reciprocals = scalar_data(self.arrays[0], self.is_complex)
         self.phases = scalar_data(level.phases, self.is_complex)

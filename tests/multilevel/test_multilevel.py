@@ -216,12 +216,13 @@ def chosen(M):
     return {name: float(value) for name, value in re.findall(r"(drop|cap|kappa) ([^ ,]+)", line)}
 
 
-def test_a_given_tolerance_is_obeyed_and_a_missing_one_is_tightened():
+def test_a_given_tolerance_is_obeyed_and_without_one_poor_factors_are_replaced():
     A = gallery.poisson2d(60) @ gallery.helmholtz2d(60) @ gallery.helmholtz2d(60)
     obeying, adapting = (krylith.preconditioner(A, PC + more) for more in ("-pc_drop 1e-3", ""))
     assert "chose" not in obeying.view()
-    assert chosen(adapting)["drop"] < 1e-3
+    assert "after 1 attempt" not in adapting.view()
     assert adapting.nnz > obeying.nnz
+    assert chosen(krylith.preconditioner(A, PC + "-pc_cap 0"))["drop"] < 1e-3
 
 
 def biharmonic(m):
@@ -251,7 +252,7 @@ def test_a_stalled_solve_is_rescued_without_a_smaller_tolerance():
     solver = krylith.Solver(A, SOLVER + "-pc_drop 1e-2 -ksp_rtol 1e-7")
     assert relative_residual(A, b, solver.solve(b).x) <= 1e-7
     assert chosen(solver)["drop"] == 1e-2
-    assert "complete, by ldlt" in solver.view()
+    assert "last resort" in solver.view()
 
 
 def test_a_definite_matrix_is_shifted_sooner_than_left_with_negative_pivots():

@@ -2,11 +2,16 @@
 
 import numpy as np
 import pytest
-from support import both_scalars, random_dominant
+from scipy import sparse
+from support import both_scalars, random_dominant, random_vector
 
+from krylith import gallery
 from krylith.mat.canonical import canonical
+from krylith.mat.structure import with_values
 from krylith.pc.multilevel.arrangement import Arrangement
+from krylith.pc.multilevel.chunks import Interpolation
 from krylith.pc.multilevel.elimination import factor
+from krylith.pc.multilevel.galerkin import galerkin
 from krylith.pc.multilevel.numbering import Outlook
 from krylith.pc.multilevel.schur import schur_complement
 from krylith.pc.multilevel.settings import Form, Settings
@@ -122,3 +127,26 @@ def test_order_of_the_error_in_the_schur_complement(version, order):
     ]
     slope = np.polyfit(np.log(drops), np.log(errors), 1)[0]
     assert slope == pytest.approx(order, abs=0.35)
+
+
+@both_scalars
+@pytest.mark.parametrize("sides", ["general", "symmetric", "hermitian"])
+def test_the_galerkin_product_holds_when_rows_give_way_to_later_ones(sides, dtype):
+    n, eliminated = 400, 301
+    A = canonical(gallery.poisson1d(n).astype(dtype))
+    A = with_values(A, random_vector(A.nnz, dtype))
+
+    def triangle(seed):
+        bands = [random_vector(n - k, dtype, seed + k) / 3 for k in (1, 7, 99)]
+        U = sparse.diags_array(bands, offsets=[1, 7, 99]).toarray()
+        U[eliminated:] = 0
+        outer = np.linalg.inv(np.eye(n) + U)[:, eliminated:]
+        return Interpolation(canonical(sparse.csr_array(U)), eliminated, 0), outer
+
+    right, P = triangle(0)
+    left, Q = triangle(100) if sides == "general" else (right, P)
+    expected = (Q.conj() if sides == "hermitian" else Q).T @ A.to_scipy() @ P
+    found = galerkin(left, A, right, sides == "hermitian").to_scipy().toarray()
+    np.testing.assert_allclose(
+        found, expected if left is not right else np.triu(expected), atol=1e-11
+    )
