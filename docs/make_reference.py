@@ -33,13 +33,13 @@ def lines() -> Iterator[str]:
         common = declared_options(getattr(krylith, registry.GROUPS[group]))
         yield from (f"## {title}", "")
         if common:
-            yield from ("Each takes these.", "", *table(common, f"{group}_"))
+            yield from ("All of them take these options.", "", *table(common, f"{group}_"))
         for name in registry.components(group):
             if registry.owners(group, name) == ["krylith"]:
                 cls = registry.load(group, name)
                 declared = declared_options(cls).items()
                 own = {key: option for key, option in declared if option is not common.get(key)}
-                chooser = "pc_coarsening" if group == "coarsening" else group
+                chooser = f"pc_{group}" if group in ("coarsening", "ordering") else group
                 yield from (f"### `-{chooser} {name}`", "", summary(cls), "")
                 yield from table(own, f"{group}_")
 
