@@ -13,6 +13,7 @@ from scipy import sparse
 SHARED = Path(os.environ.get("KRYLITH_DATA", Path(__file__).resolve().parents[2] / "shared"))
 COLLECTION = sorted(path.name.split(".")[0] for path in SHARED.glob("matrices/*.mtx.gz"))
 needs_shared = pytest.mark.skipif(not COLLECTION, reason="the matrix collection is absent")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX's processes and files")
 both_scalars = pytest.mark.parametrize("dtype", [np.float64, np.complex128])
 
 

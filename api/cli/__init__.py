@@ -5,6 +5,7 @@ returns the exit code. It takes solver options if it sets a default for `options
 ``-help`` itself if it sets one for `lists_options`.
 """
 
+import errno
 import os
 import sys
 import traceback
@@ -54,7 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more as it exits, and would complain again.
         with suppress(OSError, ValueError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
+        # Windows calls a write to a closed pipe an invalid argument.
+        invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if invalid or isinstance(error, BrokenPipeError):
             return PIPE_CLOSED
         remark(f"krylith: error: {error}")
         return BAD_INPUT

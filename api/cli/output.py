@@ -27,6 +27,10 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
         print(printable(f"{label:{width}}  {text}".rstrip()))
 
 
+def c_library() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+
+
 @contextmanager
 def diverted_stdout(divert: bool) -> Iterator[None]:
     """Send monitors and help to standard error, where standard output carries data.
@@ -43,7 +47,6 @@ def diverted_stdout(divert: bool) -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
+        c_library().fflush(None)
         os.dup2(original, 1)
         os.close(original)

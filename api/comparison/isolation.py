@@ -4,6 +4,7 @@ The child is forked. It so has the caller's matrices without a copy and the comp
 the script registered, and the script is not run a second time.
 """
 
+import _thread
 import ctypes
 import faulthandler
 import gc
@@ -39,9 +40,7 @@ class Ending(NamedTuple):
 def isolated(work: Callable[[], Any], timeout: float | None, tick: Callable[[], None]) -> Ending:
     """Run `work` in a child, and call `tick` now and then meanwhile."""
     if not hasattr(os, "fork"):
-        if timeout is not None:
-            raise UnsupportedError("A timeout needs os.fork, which this system lacks.")
-        return Ending(work())
+        return Ending(work()) if timeout is None else _interrupted_after(timeout, work)
     _flush()
     receiver, sender = Pipe(duplex=False)
     parent, threads = os.getpid(), thread_count()
@@ -55,6 +54,38 @@ def isolated(work: Callable[[], Any], timeout: float | None, tick: Callable[[], 
                 finally:
                     os._exit(1)
         return _watch(child, receiver, timeout, tick)
+
+
+class _OutOfTime(KeyboardInterrupt):
+    """Ends a run as Ctrl-C would."""
+
+
+def _interrupted_after(timeout: float, work: Callable[[], Any]) -> Ending:
+    """Run `work` in this process. Windows never sends SIGTERM, so the timer may borrow it."""
+    if threading.current_thread() is not threading.main_thread():
+        raise UnsupportedError("On a system without os.fork, a timeout needs the main thread.")
+    running = True
+
+    def stop(*_: object) -> None:
+        if running:
+            raise _OutOfTime
+
+    seconds = min(timeout, threading.TIMEOUT_MAX)
+    timer = threading.Timer(seconds, _thread.interrupt_main, [signal.SIGTERM])
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        try:
+            timer.start()
+            return Ending(work())
+        finally:
+            running = False
+    except _OutOfTime:
+        return Ending(None, timed_out=True)
+    finally:
+        timer.cancel()
+        if timer.is_alive():
+            timer.join()
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _flush() -> None:

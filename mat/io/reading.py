@@ -146,7 +146,9 @@ def _opened(path: str) -> IO[bytes]:
     except FileNotFoundError:
         raise missing(path) from None
     except (OSError, ValueError) as error:
-        raise FileError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+        # Windows says of a folder only that permission is denied.
+        reason = "it is a directory" if os.path.isdir(path) else getattr(error, "strerror", error)
+        raise FileError(f"Cannot read {path}: {reason}.") from None
 
 
 def _located(stream: IO[bytes], label: str, request: Request, layers: int) -> Contents:

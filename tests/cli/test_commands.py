@@ -1,7 +1,6 @@
 """solve, list, help, convert and compare, as typed."""
 
 import csv
-import ctypes
 import dataclasses
 import io
 import json
@@ -15,10 +14,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from support import random_dominant, random_vector
+from support import needs_posix, random_dominant, random_vector
 
 import krylith
 from krylith.cli import main
+from krylith.cli.output import c_library
 from krylith.core import registry
 
 A, B = random_dominant(12), random_vector(12)
@@ -60,7 +60,7 @@ def test_json_is_one_object_with_the_results_fields(shell):
 def test_json_stays_alone_when_a_plugin_prints_from_c(shell, register):
     class Chatty(registry.load("pc", "jacobi")):
         def setup(self, A):
-            ctypes.CDLL(None).puts(b"chatter")
+            c_library().puts(b"chatter")
             super().setup(A)
 
     register("pc", "chatty", Chatty)
@@ -227,6 +227,7 @@ def test_a_closed_pipe_is_quiet():
     assert (process.communicate()[1], process.returncode) == ("", 141)
 
 
+@needs_posix
 def test_ctrl_c_is_one_line():
     line = "solve poisson2d:99 -ksp richardson -pc jacobi -ksp_max_it 1e9 -ksp_rtol 0 -ksp_monitor"
     # A test run in the background would pass on its deafness to SIGINT.

@@ -13,7 +13,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from scipy.sparse.linalg import aslinearoperator
-from support import random_dominant, random_vector
+from support import needs_posix, random_dominant, random_vector
 
 import krylith
 from krylith.comparison import Comparison, Row, figures
@@ -82,6 +82,7 @@ def test_ways_to_give_matrices(tmp_path):
         problems_of([A, A], [B])
 
 
+@needs_posix
 def test_a_run_that_fails_is_a_row_and_the_rest_go_on(register, tmp_path):
     register("pc", "raises", identity_after(lambda: 1 / 0))
     register("pc", "dies", identity_after(lambda: signal.raise_signal(signal.SIGSEGV)))
@@ -108,10 +109,21 @@ def test_elements_run_and_a_corrupt_matrix_is_a_row():
     assert "corrupt" in first.message and second.converged
 
 
+@needs_posix
 def test_a_run_that_hangs_is_stopped(register):
     register("pc", "hangs", identity_after(lambda: time.sleep(1000)))
     table = krylith.compare(A, B, ["-pc hangs"] * 2, timeout=0.2)
     assert [row.status for row in table] == ["timeout"] * 2
+
+
+def test_without_fork_a_timeout_interrupts_the_run(monkeypatch):
+    monkeypatch.delattr(os, "fork", raising=False)
+    handler = signal.getsignal(signal.SIGTERM)
+    endless = "-ksp richardson -pc jacobi -ksp_max_it 1e9 -ksp_rtol 0"
+    (stopped,) = krylith.compare("poisson1d:100000", None, endless, timeout=0.2)
+    (finished,) = krylith.compare(A, B, "-pc jacobi", timeout=np.inf)
+    assert (stopped.status, finished.status) == ("timeout", "converged")
+    assert signal.getsignal(signal.SIGTERM) == handler
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can reset the peak")

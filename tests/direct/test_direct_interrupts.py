@@ -26,7 +26,7 @@ def test_a_signal_is_taken_while_the_call_still_runs():
     released = threading.Event()
 
     def call():
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
         released.wait(30)
 
     with pytest.raises(KeyboardInterrupt):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 from scipy import sparse
-from support import both_scalars, random_dominant, random_sparse, random_vector
+from support import both_scalars, needs_posix, random_dominant, random_sparse, random_vector
 
 import krylith
 from krylith.mat.io import writing
@@ -24,7 +24,7 @@ AWKWARD = [5e-324, -1.7976931348623157e308, 1 / 3, -0.0, 0.0, 1e-100, np.inf, 1e
 def restored(A, path, **more):
     """Read under a name that says nothing of the format."""
     krylith.write(path, A, **more)
-    return krylith.read(path.rename(path.with_name("data")))
+    return krylith.read(path.replace(path.with_name("data")))
 
 
 def assert_same(found, expected):
@@ -229,6 +229,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["a.mtx"]
 
 
+@needs_posix
 def test_a_write_keeps_links_and_permissions(tmp_path):
     path, link = tmp_path / "a.txt", tmp_path / "link.txt"
     path.touch(0o600)

@@ -28,7 +28,8 @@ def only_our_complaints():
 
 
 def _norm(vector):
-    return np.sqrt(np.sum(np.abs(vector) ** 2))
+    """Without squares, since on Windows and Apple's processors a long double is a double."""
+    return np.hypot.reduce(np.abs(vector), initial=0)
 
 
 def assert_honest(entries, b, result, options):

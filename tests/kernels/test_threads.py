@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from support import both_scalars, random_vector, relative_residual
+from support import both_scalars, needs_posix, random_vector, relative_residual
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import krylith
@@ -84,7 +84,7 @@ def test_affinity_limits_the_count_unless_the_environment_names_one():
     assert printed_by(script, OMP_NUM_THREADS="3") == ["3"]
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork on this system")
+@needs_posix
 def test_the_child_of_a_fork_solves_after_its_parent_used_threads():
     script = """
         import os, signal, numpy, scipy.sparse, krylith
