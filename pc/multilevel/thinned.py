@@ -56,7 +56,7 @@ def factor_and_thin(problem: Problem, settings: Settings, options: Options) -> T
         positive_middle = from_scipy(factors.inverse_middle())
     del complete, factors, panels  # so that their memory serves the strips
     halves = [
-        Half(_strips(*triangles.pop(0), form, settings.drop), *places[side])
+        Half(_strips(form, settings.drop, *triangles.pop(0)), *places[side])
         for side in range(len(triangles))
     ]
     return ThinnedLevel(
@@ -74,7 +74,7 @@ def factor_and_thin(problem: Problem, settings: Settings, options: Options) -> T
     )
 
 
-def _strips(triangle: CSR, inverse_norm: float, form: Form, drop: float) -> Strips:
+def _strips(form: Form, drop: float, triangle: CSR, inverse_norm: float) -> Strips:
     if form is Form.HERMITIAN and triangle.is_complex:
         triangle = with_values(triangle, triangle.data.conj())
     return Strips(Lines.of(triangle), fits_single(triangle.nnz, inverse_norm, drop))
