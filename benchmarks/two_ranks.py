@@ -29,7 +29,14 @@ from race.rules import System
 #: The consecutive unknowns of a node, or of a node's velocity. A partition keeps them together.
 NODE_SIZES = {"elast3d": 3, "stokes3d": 3, "cantilever": 3, "cavity_flow": 2}
 GENERATED = ["layered_heat", "cantilever", "cavity_flow"]
-REPEATS = 4
+REPEATS = 3
+_PAIRS = "-ksp fcg -pc amg -pc_coarsening pairwise -pc_sweeps 1"
+#: Two ranks and one thread each take their fastest of these.
+OURS = {
+    "scalar": ["-ksp cg -pc amg", "-ksp cg -pc amg -pc_cycle v"],
+    "solid": ["-ksp cg -pc amg", _PAIRS, f"{_PAIRS} -pc_passes 4"],
+    "flow": ["-pc fieldsplit", "-ksp bicgstab -pc fieldsplit"],
+}
 
 
 def write(folder: Path, source: Path, ranks: int) -> None:
@@ -90,7 +97,7 @@ def race(source: Path, rounds: int, tune: bool) -> list[object]:
     """The sides take turns, since the machine's speed drifts. One thread gets both numberings."""
     folder, A = prepared(source, 2), System.read(source).A
     is_saddle = A.diagonal().min() == 0
-    ours = ["-pc fieldsplit" if is_saddle else "-ksp cg -pc amg"]
+    ours = OURS["flow" if is_saddle else "solid" if (source / "modes.npy").exists() else "scalar"]
     strings = entrants.across_ranks(is_saddle, NODE_SIZES.get(source.name.split(":")[0], 1))
     theirs, two, one, peer = finalists(folder, strings, tune), [], [], []
     for _ in range(rounds):
@@ -99,7 +106,7 @@ def race(source: Path, rounds: int, tune: bool) -> list[object]:
         peer += timed("petsc", folder, REPEATS, theirs)
         one += timed("alone", folder, REPEATS, ours)
     runs = [harness.best(each) for each in (two, one, peer)]
-    print(f"{source.name}: PETSc ran {runs[2].label}", file=sys.stderr)
+    print(source.name, *(run.label for run in runs), sep="\n    ", file=sys.stderr)
     return [source.name, *runs, *(harness.speedup(runs[0], other) for other in runs[1:])]
 
 

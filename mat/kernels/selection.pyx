@@ -1,5 +1,7 @@
 """Submatrices of a CSR matrix."""
 
+from libc.string cimport memcpy
+
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
 from krylith.core.signals cimport poll_signals
@@ -102,6 +104,28 @@ def select(CSR A not None, rows=None, columns=None):
     rows, columns = _listed(rows, A.rows), _listed(columns, A.columns)
     bounds = np.array([[0, rows.size], [0, columns.size]], INDEX)
     return _blocks(A, bounds[0], rows, bounds[1], columns, (np.diff(columns) > 0).all())
+
+
+def rows_at(CSR A not None, rows):
+    """The lengths, the columns and the values of some rows, which are of the type INDEX."""
+    cdef const Index* row = int_data(rows)
+    cdef Py_ssize_t k, start, count = len(rows), at = 0, item = A.data.itemsize
+    lengths = np.empty(count, INDEX)
+    cdef Index* length = int_data(lengths)
+    with nogil:
+        for k in range(count):
+            length[k] = A.starts[row[k] + 1] - A.starts[row[k]]
+            at += length[k]
+    indices, data = np.empty(at, INDEX), np.empty(at, A.dtype)
+    cdef Index* columns = int_data(indices)
+    cdef char* values = <char*>scalar_data(data, A.is_complex)
+    with nogil:
+        for k in range(count if at else 0):
+            start = A.starts[row[k]]
+            memcpy(columns, A.column_indices + start, length[k] * sizeof(Index))
+            memcpy(values, <const char*>A.values + start * item, length[k] * item)
+            columns, values = columns + length[k], values + length[k] * item
+    return lengths, indices, data
 
 
 def diagonal_blocks(CSR A not None, starts, rows):

@@ -4,9 +4,10 @@ Their columns are numbered in a window, so the kernels of one process serve, wit
 however large the whole is. Global numbers appear in messages and in SciPy's matrices.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ from krylith.mat.canonical import MAX_INDEX, from_scipy
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import transpose
 from krylith.mat.kernels.product import galerkin, multiply
-from krylith.mat.kernels.selection import select
+from krylith.mat.kernels.selection import rows_at, select
 from krylith.mat.mpi.columns import entries_outside, mapped_sum, without
 from krylith.mat.mpi.halo import GLOBAL, Halo, Layout, Window
 from krylith.mat.mpi.team import Team
@@ -29,6 +30,23 @@ from krylith.mat.nullspace import pin_rows
 _NULL = 1e-5
 
 
+class GlobalRows(NamedTuple):
+    """Compressed rows with global columns, as they come from other ranks."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+
+    @classmethod
+    def joined(cls, parcels: Iterable[tuple[Array, ...]]) -> "GlobalRows":
+        """From the results of `RowBlock.parcel`, one below the other."""
+        lengths, numbers, data = map(np.concatenate, zip(*parcels, strict=True))
+        _require_indexable(data.size)
+        indptr = np.zeros(len(lengths) + 1, INDEX)
+        lengths.cumsum(out=indptr[1:])
+        return cls(indptr, numbers, data)
+
+
 def renumbered(A: Any, indices: Array, columns: int) -> CSR:
     """Compressed rows with other column numbers in the same order; -1 drops an entry."""
     indptr, data = A.indptr.astype(INDEX, copy=False), A.data
@@ -36,7 +54,7 @@ def renumbered(A: Any, indices: Array, columns: int) -> CSR:
         dropped = np.flatnonzero(indices < 0).astype(INDEX)
         indptr = indptr - np.searchsorted(dropped, indptr).astype(INDEX)
         indices, data = without(indices, dropped), without(data, dropped)
-    return CSR.wrap(indptr, indices, data, (A.shape[0], columns))
+    return CSR.wrap(indptr, indices, data, (len(indptr) - 1, columns))
 
 
 def in_window(A: Any, window: Window) -> CSR:
@@ -58,6 +76,18 @@ def _as_scipy(indptr: Array, numbers: Array, data: Array, columns: int) -> Any:
 
 def _out_of_window(A: CSR, window: Window) -> Any:
     return _as_scipy(A.indptr, window.numbers(A.indices), A.data, window.layout.total)
+
+
+def _summed(rows: Array, columns: Array, data: Array, shape: tuple[int, int]) -> CSR:
+    """The matrix of entries that come in a few sorted runs."""
+    keys = rows * np.int64(shape[1]) + columns
+    if (keys[1:] <= keys[:-1]).any():
+        order = keys.argsort(kind="stable")
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        data, kept = np.add.reduceat(data[order], firsts), order[firsts]
+        rows, columns = rows[kept], columns[kept]
+    indptr = np.bincount(rows + 1, minlength=shape[0] + 1).cumsum(dtype=INDEX)
+    return CSR.wrap(indptr, columns, data, shape)
 
 
 def some_rows(A: CSR, rows: slice) -> CSR:
@@ -121,8 +151,7 @@ class RowBlock(Share):
             return cls(_in_other_window(own, columns, window), layout, window)
         at, lengths, numbers, data = map(np.concatenate, zip(*received, strict=True))
         window = Window.around(columns.layout, used, numbers)
-        places, shape = (at.repeat(lengths), window.positions(numbers)), (own.rows, window.size)
-        more = from_scipy(sparse.csr_array((data, places), shape))
+        more = _summed(at.repeat(lengths), window.positions(numbers), data, (own.rows, window.size))
         _require_indexable(own.nnz + more.nnz)
         table = window.positions(columns.ghosts)
         return cls(mapped_sum(own, columns.own, window.own.start, table, more), layout, window)
@@ -182,10 +211,6 @@ class RowBlock(Share):
     def with_columns(self, entries: CSR, owned: int) -> "RowBlock":
         return RowBlock.of_global(entries, self.row_layout, Layout(self.reducer, owned))
 
-    def with_column_layout(self, layout: Layout) -> "RowBlock":
-        """The same matrix, for an x that is spread in another way."""
-        return RowBlock.of_global(self.view, self.row_layout, layout)
-
     @cached_property
     def _outside(self) -> tuple[Array, Array]:
         return entries_outside(self.entries, self.window.own)
@@ -223,29 +248,29 @@ class RowBlock(Share):
     def times(self, vector: Array) -> Array:
         return self.entries.scipy_view() @ self.window.values(vector)
 
-    def ghost_rows(self, halo: Halo) -> Any:
-        """The rows of the ghosts of a halo on the rows' layout, in SciPy with global columns."""
-        own = self.entries.scipy_view()
+    def parcel(self, rows: Array) -> tuple[Array, Array, Array]:
+        """The lengths, the global columns and the values of some rows, for another rank."""
+        lengths, positions, data = rows_at(self.entries, rows)
+        return lengths, self.window.numbers(positions), data
 
-        def piece(rows: Array) -> tuple[Array, Array, Array]:
-            chosen = own[rows]
-            positions = chosen.indices.astype(INDEX, copy=False)
-            return np.diff(chosen.indptr), self.window.numbers(positions), chosen.data
-
-        lengths, numbers, data = map(np.concatenate, zip(*halo.collect(piece), strict=True))
-        _require_indexable(data.size + own.nnz)
-        return _as_scipy(np.append(0, lengths.cumsum()), numbers, data, self.column_layout.total)
+    def ghost_rows(self, halo: Halo) -> GlobalRows:
+        """The rows of the ghosts of a halo on the rows' layout."""
+        return GlobalRows.joined(halo.collect(self.parcel))
 
     def widened(self, rows: Window, columns: Window | None = None) -> tuple[CSR, Window]:
         """The rows of a whole window, cut to these columns or with all, and the columns."""
-        fetched = self.ghost_rows(rows.halo)
+        fetched, below = self.ghost_rows(rows.halo), rows.own.start
         columns = columns or Window.around(self.column_layout, self.window.ghosts, fetched.indices)
         own = _in_other_window(self.entries, self.window, columns)
         if not rows.ghosts.size:
             return own, columns
-        ghosts, below = in_window(fetched, columns), rows.own.start
-        before, after = (some_rows(ghosts, slice(*at)) for at in ((0, below), (below, ghosts.rows)))
-        return stacked([before, own, after]), columns
+        ghosts = in_window(fetched, columns)
+        _require_indexable(own.nnz + ghosts.nnz)
+        starts, cut = ghosts.indptr, ghosts.indptr[below]
+        indptr = np.concatenate([starts[:below], own.indptr + cut, starts[below + 1 :] + own.nnz])
+        indices = np.concatenate([ghosts.indices[:cut], own.indices, ghosts.indices[cut:]])
+        data = np.concatenate([ghosts.data[:cut], own.data, ghosts.data[cut:]])
+        return CSR.wrap(indptr, indices, data, (rows.size, columns.size)), columns
 
     def rows_in_window(self, B: "RowBlock") -> tuple[CSR, Window]:
         """B's row for each column in the window, and the window of their own columns."""

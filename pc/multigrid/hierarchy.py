@@ -26,6 +26,8 @@ from krylith.pc.solver_base import SolverBase
 AFFORDABLE = 1.5
 #: The calls of a visit to a level, however small, take as long as so many entries.
 _VISIT = 500
+#: On a rank with fewer entries, the unit of that cost includes the levels with messages.
+_SMALL_SHARE = 300_000
 #: The most rows whose dense inverse is cheaper than a sparse factorization.
 _DENSE_ROWS = 300
 #: A smoother is damped until its largest eigenvalue is no more than this.
@@ -190,13 +192,17 @@ class Hierarchy(Cycle):
 
         It does where all visits to that level, or to any below it, then cost at most the step's
         budget, in units of the finest level. So the visits cannot multiply from level to level,
-        however slowly the levels shrink. The messages of all levels below count too.
+        however slowly the levels shrink. Across ranks, a visit also costs the messages of all
+        levels from there down.
         """
         costs = [cost.entries + _VISIT for cost in self._costs]
+        messages = [cost.messages for cost in self._costs]
+        across = sum(sum(cost) for cost in self._costs if cost.messages)
+        unit = max(costs[0], min(across, _SMALL_SHARE))
         repeats, visits = [], 1
         for depth, budget in enumerate(budgets, 1):
-            each = max(costs[depth:]) + sum(cost.messages for cost in self._costs[depth:])
-            affordable = steps * visits * each <= budget * costs[0]
+            each = max(costs[depth:]) + sum(messages[depth:])
+            affordable = steps * visits * each <= budget * unit
             repeats.append(affordable and depth + 1 < len(costs))
             visits *= steps if repeats[-1] else 1
         return repeats

@@ -17,6 +17,9 @@ from krylith.pc.multigrid.suitability import unbalances
 _GROWTH, _FEW_ENTRIES = 1.5, 50_000
 #: The damping of the prolongator's smoother, for rows scaled by their 1-norms.
 _HERMITIAN_DAMPING, _GENERAL_DAMPING = 1.5, 1.0
+#: A V-cycle's coarse corrections fall short by about this factor. One process repeats them
+#: instead, which across ranks would cost too many messages.
+_SHORTFALL = 1.1
 
 
 class Smoothed(Coarsening):
@@ -67,6 +70,8 @@ class Smoothed(Coarsening):
         transfers = grid.between(P, Q, int(_GROWTH * grid.size[1]) + _FEW_ENTRIES)
         if transfers is None or unbalances(transfers.product, grid):
             transfers = grid.plain(tentative.T)._replace(remark="not smoothed")
+        elif grid.reducer.ranks > 1 and grid.depth and grid.hermitian and grid.vectors is None:
+            transfers = transfers._replace(shortfall=_SHORTFALL)
         return tentative.behind(transfers)
 
 

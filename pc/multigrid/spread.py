@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
 from krylith.mat.algebra import Share, global_numbers
@@ -18,7 +17,7 @@ from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.mpi.halo import Halo, Layout, Window
 from krylith.mat.mpi.matrix import Operator
-from krylith.mat.mpi.rows import RowBlock, some_rows
+from krylith.mat.mpi.rows import GlobalRows, RowBlock, some_rows
 from krylith.mat.structure import conjugated
 from krylith.pc.base import Inverse
 from krylith.pc.multigrid.cycle import Correction, Seam
@@ -29,8 +28,10 @@ from krylith.pc.multigrid.transfer import Spreading, Summing
 #: A rank needs so many entries of a level to be worth its messages, and so many nodes to form
 #: good aggregates.
 _POOLED_ENTRIES, _POOLED_NODES = 25_000, 100
-#: A level moves once it lies on over this many times the ranks that it can keep busy.
+#: A level moves once it lies on this many times the ranks that it can keep busy.
 _SPARE_RANKS = 2
+#: Thin parts are joined so many at a time, but to no more than so many entries.
+_THICKENING, _THICKENED_ENTRIES = 4, 100_000
 #: The messages of a visit to a level take as long as so many entries, and more for each neighbour.
 _LATENCY, _NEIGHBOUR = 6_000, 3_000
 
@@ -56,6 +57,15 @@ def _route(window: Window, layout: Layout) -> tuple[Halo, int, Array]:
     below, end = np.searchsorted(numbers, [layout.first, layout.end])
     halo = Halo(layout, np.concatenate([numbers[:below], numbers[end:]]))
     return halo, int(below), (numbers[below:end] - layout.first).astype(INDEX)
+
+
+def ranks_for(entries: float, nodes: float, crossing: float, holders: int) -> int:
+    """How many ranks should hold a coarse level, of whose entries so many cross between ranks."""
+    wanted = min(entries / _POOLED_ENTRIES, nodes / _POOLED_NODES)
+    if crossing > entries / 2:
+        # Aggregates stay within a rank, and these ranks' parts are too thin for them.
+        wanted = min(wanted, max(holders / _THICKENING, entries / _THICKENED_ENTRIES))
+    return max(1, int(wanted) if _SPARE_RANKS * int(wanted) <= holders else holders)
 
 
 class SpreadGrid(Grid):
@@ -147,11 +157,12 @@ class SpreadGrid(Grid):
 
     def pooled(self) -> Grid:
         nodes = self.A.rows if self.nodes is None else self.nodes.max(initial=-1) + 1
-        wanted = int(min(self.size[1] / _POOLED_ENTRIES, self.reducer.sum(nodes) / _POOLED_NODES))
-        if _SPARE_RANKS * wanted >= np.count_nonzero(np.diff(self.layout.starts)):
-            return self
-        if wanted <= 1:
+        nodes, crossing, holders = self.reducer.sum([nodes, self._crossing.nnz, nodes > 0])
+        wanted = ranks_for(self.size[1], nodes, crossing, int(holders))
+        if wanted == 1:
             return self.gathered()
+        if wanted == holders:
+            return self
         matrix, *arrays = self._moved(wanted)
         return SpreadGrid(matrix, *self._parts(matrix), self.hermitian, *arrays, self.depth)
 
@@ -169,15 +180,18 @@ class SpreadGrid(Grid):
         team, old = self.matrix.reducer, self.layout
         pools = np.minimum(old.starts[:-1] * count // max(old.total, 1), count - 1)
         members = np.flatnonzero(pools == pools[team.rank])
-        own = self.matrix.view, self.diagonal, self.mass, self.vectors, self.nodes, self.null
-        parts = list(team.exchange({int(members[0]): own}).values())
-        rows, diagonal, mass, vectors, nodes, null = zip(
-            *parts or [[each if each is None else each[:0] for each in own]], strict=True
-        )
+        own = self.diagonal, self.mass, self.vectors, self.nodes, self.null
+        every = np.arange(old.size, dtype=INDEX)
+        sent = {int(members[0]): (self.matrix.parcel(every), *own)}
+        leads = team.rank == members[0]
+        parts = list(team.exchange(sent, members[1:].tolist() if leads else []).values())
+        if not leads:
+            parts = [(self.matrix.parcel(every[:0]), *(a if a is None else a[:0] for a in own))]
+        rows, diagonal, mass, vectors, nodes, null = zip(*parts, strict=True)
         if nodes[0] is not None:
             firsts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in nodes)])
             nodes = tuple(each + INDEX(first) for each, first in zip(nodes, firsts, strict=False))
         arrays = diagonal, mass, vectors, nodes, null
         joined = [None if each[0] is None else np.concatenate(each) for each in arrays]
         layout = Layout(team, sum(map(len, mass)))
-        return [RowBlock.of_global(sparse.vstack(rows, format="csr"), layout, layout), *joined]
+        return [RowBlock.of_global(GlobalRows.joined(rows), layout, layout), *joined]

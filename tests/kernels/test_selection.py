@@ -8,8 +8,9 @@ from scipy import linalg, sparse
 from support import random_vector
 
 from krylith import InputError
+from krylith.core.arrays import INDEX
 from krylith.mat.canonical import canonical
-from krylith.mat.kernels.selection import block_of, diagonal_blocks, select
+from krylith.mat.kernels.selection import block_of, diagonal_blocks, rows_at, select
 
 
 @given(st.integers(1, 200), st.floats(0, 1), st.sampled_from([float, complex]), st.booleans())
@@ -38,3 +39,11 @@ def test_overlapping_diagonal_blocks():
 def test_a_row_outside_the_matrix_is_refused(rows):
     with pytest.raises(InputError, match="from 0 to 1"):
         select(canonical(np.eye(2)), rows)
+
+
+def test_rows_at_are_those_of_scipy():
+    A = sparse.random_array((9, 7), density=0.3, random_state=0, format="csr") * (1 + 2j)
+    for rows in ([], [4], [8, 0, 0, 3]):
+        lengths, indices, data = rows_at(canonical(A), np.array(rows, INDEX))
+        found = sparse.csr_array((data, indices, np.append(0, lengths.cumsum())), (len(rows), 7))
+        np.testing.assert_array_equal(found.toarray(), A.toarray()[rows])

@@ -145,6 +145,7 @@ def check_a_system_whose_numbers_need_64_bits(comm):
         assert_products(A, near.whole, own, near.gathered)
     for options in (
         "-ksp cg -pc amg",
+        "-ksp cg -pc amg -pc_coarsening classical",
         "-ksp cg -pc asm -pc_overlap 2 -sub_pc icc -pc_coarse smoothed",
         "-pc fieldsplit -pc_block_size 2 -fieldsplit_pc jacobi -ksp bicgstab",
     ):

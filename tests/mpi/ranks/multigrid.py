@@ -115,7 +115,7 @@ def check_small_levels_move_to_fewer_ranks(comm):
         thin.solve(A @ x, options | {"mat_nullspace": null[thin.own]})[0].iterations <= serial + 2
     )
     options["mat_nullspace"] = null[spread.own]
-    with patch.multiple(spread_grids, _POOLED_ENTRIES=20_000, _SPARE_RANKS=1):
+    with patch.object(spread_grids, "_POOLED_ENTRIES", 20_000):
         solver = krylith.Solver(spread.A, options)
         M = krylith.preconditioner(spread.A, options | {"pc_precision": "double"})
     assert solver.solve((A @ x)[spread.own]).iterations <= serial + 2

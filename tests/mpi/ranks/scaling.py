@@ -8,7 +8,8 @@ import krylith
 from krylith import gallery
 
 
-def check_multigrid_grows_by_half_at_most(comm):
+def check_multigrid_grows_by_a_quarter_at_most(comm):
+    """In slabs, of which those of poisson3d are two planes thick."""
     pair = first_ranks(2)
     for build, small, large in ((gallery.poisson3d, 16, 32), (gallery.diffusion2d, 60, 170)):
         iterations = []
@@ -18,7 +19,7 @@ def check_multigrid_grows_by_half_at_most(comm):
                 spread = Spread(A, ranks, [1] * ranks.size)
                 result, _ = spread.solve(A @ random_vector(A.shape[0]), "-ksp cg -pc amg")
                 iterations.append(result.iterations)
-        assert iterations[-1] <= 1.5 * iterations[0], iterations
+        assert iterations[-1] <= 1.25 * iterations[0], iterations
 
 
 def check_two_level_schwarz_matches_one_process(comm):
