@@ -1,4 +1,4 @@
-"""Across ranks: python benchmarks/mpi.py [race] [memory] [scaling] [traffic] [costs]
+"""Across ranks: python benchmarks/mpi.py [race] [memory] [scaling] [traffic] [model]
 
 Each part starts this file again under the mpiexec beside this Python.
 """
@@ -7,15 +7,23 @@ import harness  # isort: skip
 
 import io
 import json
+import math
+import os
 import subprocess
 import sys
+import warnings
 from contextlib import redirect_stdout
+from dataclasses import astuple
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
+from scipy import sparse
 
+import cluster
 import krylith
+from krylith.mat.gallery.stencil import stencil
+from krylith.mat.mpi.boxes import Boxes, even_cuts
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
 RACES = {
@@ -25,19 +33,21 @@ RACES = {
 COUNTED = (
     "-ksp cg -pc jacobi",
     "-ksp cg -ksp_single_reduction -pc jacobi",
-    "-ksp cg -pc bjacobi -sub_pc icc",
     "-ksp gmres -pc asm",
-    "-ksp bicgstab -pc asm",
     "-ksp cg -pc asm -sub_pc icc -pc_coarse constant",
     "-ksp cg -pc amg",
 )
+#: The sides of a rank's cube: about 10,000, 100,000 and 1,000,000 rows.
+SIDES = _, SIDE, _ = 22, 46, 100
+MODELLED = "-ksp cg -pc jacobi", "-ksp cg -pc amg"
 
 
 def launched(ranks, job, *arguments):
     """What `job` reports on so many ranks; with none, in a plain process."""
     command = [sys.executable, __file__, "--job", job.__name__, json.dumps(arguments)]
     if ranks:
-        command = [MPIEXEC, "-n", str(ranks), command[0], "-m", "mpi4py", *command[1:]]
+        bound = ["-bind-to", "core"] * (ranks <= os.cpu_count())
+        command = [MPIEXEC, *bound, "-n", str(ranks), command[0], "-m", "mpi4py", *command[1:]]
     ended = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     return [json.loads(line) for line in ended.stdout.splitlines()]
 
@@ -144,63 +154,124 @@ def scaling():
     return harness.table(header, rows)
 
 
-def traffic_job():
-    from dataclasses import astuple
+def cubes(side, counts, comm):
+    """poisson3d on so many cubes along each axis, one for each rank, and a b."""
+    shape = tuple(side * count for count in counts)
+    boxes = Boxes([shape], list(map(even_cuts, shape, counts)), math.prod(shape))
+    rows = stencil(shape, 6, [-1] * 3, [-1] * 3, boxes.rows(comm.rank))
+    boxes.renumber_columns(rows, comm.rank)
+    A = krylith.distributed(rows, comm)
+    return A, A @ np.random.default_rng(comm.rank).standard_normal(A.rows)
 
+
+def stepped(A, options, steps):
+    """It takes so many steps, each with its usual test."""
+    warnings.simplefilter("ignore", krylith.ConvergenceWarning)
+    return krylith.Solver(A, f"{options} -ksp_rtol 0 -ksp_max_it {steps}")
+
+
+def traffic_job(counted):
     from mpi4py.MPI import COMM_WORLD as world
 
-    rows, b = own_part("poisson3d", 100, world)
-    A = krylith.distributed(rows, world)
-    for options in COUNTED:
+    A, b = cubes(SIDE, (3, 3, 3), world)
+    for options in counted:
         # The difference of two solves leaves out what a solve does only once.
         counts = []
         for steps in (2, 6):
-            untested = f"-ksp_norm_type none -ksp_rtol 1 -ksp_max_it {steps}"
-            solver = krylith.Solver(A, f"{options} {untested}")
+            solver = stepped(A, options, steps)
             before = np.array(astuple(A.team.traffic))
             solver.solve(b)
             counts.append(astuple(A.team.traffic) - before)
-        if world.rank == 1:
-            report(((counts[1] - counts[0]) // 4).tolist())
+        most = np.max(A.team.allgather((counts[1] - counts[0]) // 4), axis=0)
+        sizes = getattr(solver.preconditioner, "level_sizes", [(A.global_shape[0], A.global_nnz)])
+        if world.rank == 0:
+            report([*most[:4].tolist(), (np.array(sizes) / world.size).tolist()])
+
+
+def sampled(counted):
+    return [cluster.Sample(*figures) for figures in launched(27, traffic_job, counted)]
 
 
 def traffic():
-    header = ["for each iteration", "messages", "bytes", "reductions", "bytes reduced"]
-    counts = zip(COUNTED, launched(4, traffic_job), strict=True)
-    return harness.table(header, [[f"`{options}`", *row] for options, row in counts])
+    header = ["for each iteration", "exchanges", "messages", "bytes", "reductions"]
+    counts = zip(COUNTED, sampled(COUNTED), strict=True)
+    return harness.table(header, [[f"`{options}`", *row[:4]] for options, row in counts])
+
+
+def microseconds(A, b, options, steps):
+    """Of one iteration: the least in several solves, less a solve's own costs."""
+    few, many = (stepped(A, options, count) for count in (1, 1 + steps))
+    rounds = [[each.solve(b).solve_seconds for each in (few, many)] for _ in range(7)]
+    return 1e6 * float(np.diff(np.min(rounds, axis=0))[0]) / steps
+
+
+def message_costs(world):
+    """A reduction, an exchange and a further message: what each adds to a tiny iteration."""
+    plain, block = (
+        "-ksp richardson -ksp_richardson_scale 1e-4 -pc none",
+        krylith.gallery.poisson3d(5),
+    )
+    A, b = cubes(5, (2, 1, 1), world)
+    apart = krylith.distributed(sparse.block_diag([block] * 2, "csr")[A.owned.start : A.owned.stop])
+    # Each step has one norm and one product.
+    alone, reducing, exchanging = (microseconds(M, b, plain, 3000) for M in (block, apart, A))
+    # Each of the face's 25 values now goes in a message of its own.
+    longest, A.team.longest = A.team.longest, 8
+    scattered = microseconds(A, b, plain, 3000)
+    A.team.longest = longest
+    return [reducing - alone, exchanging - reducing, (scattered - exchanging) / 24]
 
 
 def costs_job():
     from mpi4py.MPI import COMM_WORLD as world
 
-    rows, b = own_part("poisson3d", 4, world)
-    A, y, calls = krylith.distributed(rows, world), np.empty_like(b), range(1000)
-    with A.team.together():
-        steps = {"a reduction": lambda: A.team.sum(1), "an exchange": lambda: A.multiply(b, y)}
-        costs = {
-            f"{name}, µs": 1e3 * harness.best_seconds(lambda step=step: [step() for _ in calls])
-            for name, step in steps.items()
-        }
-    rows, b = own_part("poisson3d", 100, world)
-    for pc in ("jacobi", "amg"):
-        solver = krylith.Solver(krylith.distributed(rows, world), f"-ksp cg -pc {pc}")
-        result = solver.solve(b)
-        costs[f"cg with {pc}, ns for a row and iteration"] = (
-            1e9 * result.solve_seconds / result.iterations / len(b)
-        )
-    costs["the set-up of amg, ns for a row"] = 1e9 * result.setup_seconds / len(b)
+    costs = message_costs(world)
+    # Like a small level, this has some 25,000 entries in long rows.
+    L = krylith.gallery.poisson3d(7)
+    L = L @ L @ L @ L
+    entry = microseconds(L, np.ones(L.shape[0]), "-ksp cg -pc amg -pc_cycle v", 8) / L.nnz
+    arithmetic = []
+    for side in SIDES:
+        A, b = cubes(side, (2, 1, 1), world)
+        arithmetic.append([microseconds(A, b, options, 8) for options in MODELLED])
     if world.rank == 0:
-        report(costs)
+        report([[*costs, entry], arithmetic])
 
 
-def costs():
-    return harness.table(["on two ranks", "time"], launched(2, costs_job)[0].items())
+def model():
+    (costs, arithmetic), samples = launched(2, costs_job)[0], sampled(MODELLED)
+    machine, rows = cluster.Machine(*costs), []
+    for k, (options, sample) in enumerate(zip(MODELLED, samples, strict=True)):
+        for side, measured in zip(SIDES, arithmetic, strict=True):
+            usual, slow = (
+                [measured[k], *cluster.overheads(sample, side**3, machine, network)]
+                for network in (cluster.Network(), cluster.Network(20, 125))
+            )
+            shares = (f"{times[0] / sum(times):.0%}" for times in (usual, slow))
+            rows.append([f"`{options.split()[-1]}`", side**3, *np.divide(usual, 1e3), *shares])
+    levels = cluster.hierarchy(samples[-1], SIDE**3)
+    placed = zip(levels, cluster.visits(levels), strict=True)
+    header = ["CG with", "N", "arithmetic, ms", "bytes", "messages", "small levels"]
+    tables = (
+        (
+            [
+                "a reduction, µs",
+                "an exchange, µs",
+                "a further message, µs",
+                "an entry of a small level, ns",
+            ],
+            [[*machine[:3], 1e3 * machine.entry]],
+        ),
+        (["rows", "entries", "ranks", "visits"], [[*map(round, each), n] for each, n in placed]),
+        ([*header, "arithmetic's share", "on a slow network"], rows),
+    )
+    return "\n\n".join(harness.table(*each) for each in tables)
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--job"]:
         globals()[sys.argv[2]](*json.loads(sys.argv[3]))
     else:
-        parts = {part.__name__: part for part in (race, memory, scaling, traffic, costs)}
+        parts = {part.__name__: part for part in (race, memory, scaling, traffic, model)}
         for name in sys.argv[1:] or parts:
             print(parts[name](), end="\n\n", flush=True)
