@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stderr, redirect_stdout
 from itertools import pairwise, repeat
@@ -58,6 +59,10 @@ class Ranks(OneProcess):
                 return command()
             with _silence():
                 return command()
+        except KeyboardInterrupt:
+            if self.reports:
+                raise
+            return 128 + signal.SIGINT
         except Exception as error:
             expected = isinstance(error, KrylithError | MemoryError)
             if self.team.rank == (0 if expected else getattr(error, "rank", self.team.rank)):

@@ -2,7 +2,7 @@ from krylith.core.reducer cimport Reducer
 from krylith.mat.mpi.calls cimport Calls
 
 
-# Messages and sums that never block in MPI, and need the GIL only to sleep or to fail.
+# Messages and sums that never block in MPI, and need the GIL only for signals and errors.
 cdef class Channel(Reducer):
     cdef readonly Calls calls
     cdef public double spin                 # the seconds for which a wait polls without a nap

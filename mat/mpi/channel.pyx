@@ -9,8 +9,6 @@ from libc.string cimport memcpy
 
 from krylith.core.vector cimport double_data, long_data, typed_data
 
-import time
-
 import numpy as np
 
 from krylith.mat.mpi.failure import Interrupted
@@ -18,8 +16,16 @@ from krylith.mat.mpi.library import mpi
 
 
 cdef extern from "krylith/core/tasks.h":
+    """
+    #ifdef _WIN32
+    #define krylith_nap_for(seconds) krylith_nap()
+    #else
+    #define krylith_nap_for(seconds) nanosleep(&(struct timespec){0, (long)(1e9 * (seconds))}, NULL)
+    #endif
+    """
     double seconds "krylith_seconds"() noexcept nogil
-    void short_nap "krylith_nap"() noexcept nogil
+    void nap_for "krylith_nap_for"(double seconds) noexcept nogil
+    bint poll_is_due "krylith_poll_is_due"() noexcept nogil
 
 cdef enum:
     # The tags of messages whose sender the receiver knows, and of the others.
@@ -30,8 +36,8 @@ cdef enum:
     # More bytes than these may move only while both ends poll.
     BULK = 1 << 17
 
-# In seconds. In a long wait, a nap is a share of the time waited.
-cdef double LONG_WAIT = 5e-3, LONGEST_NAP = 2e-3
+# In seconds. Between these, a nap is a share of the time waited.
+cdef double SHORTEST_NAP = 2e-5, LONGEST_NAP = 2e-3
 
 
 cdef bint _postpone(Channel self, error) noexcept:
@@ -99,32 +105,32 @@ cdef bint _begin_sum(Channel self, int count) noexcept nogil:
     return _began(self, self.calls.begin_sum(self.pending, self.terms, sums, count), False)
 
 
-cdef inline bint _may_nap(Channel self, double waited) noexcept nogil:
-    return self.spin == 0 or (waited >= self.spin and self.pending_bytes < BULK)
+cdef void _nap(Channel self, double waited) noexcept nogil:
+    if self.pending_bytes < BULK:
+        if waited >= self.spin:
+            nap_for(min(SHORTEST_NAP + waited / 50, LONGEST_NAP))
+    elif self.spin == 0:
+        nap_for(SHORTEST_NAP)
 
 
-cdef bint _sleep(Channel self, double waited) noexcept with gil:
-    """Here Ctrl-C reaches a rank that waits."""
+cdef bint _heed_signals(Channel self) noexcept with gil:
     try:
-        self.pause(waited)
+        PyErr_CheckSignals()
     except BaseException as error:
         return _postpone(self, error)
     return True
 
 
 cdef bint _idle(Channel self, double waited) noexcept nogil:
-    """Between polls: look for a notice, and in time leave the core to others."""
+    """Between polls: look for a notice and for Ctrl-C, and in time leave the core to others."""
     cdef int found = 0, code = self.calls.probe(&found)
     if code:
         return _report(self, code)
     if found:
         self.stopped = self.interrupted = True
         return False
-    if waited > LONG_WAIT:
-        return _sleep(self, waited)
-    if _may_nap(self, waited):
-        short_nap()
-    return True
+    _nap(self, waited)
+    return not poll_is_due() or _heed_signals(self)
 
 
 cdef bint _wait(Channel self) noexcept nogil:
@@ -195,17 +201,18 @@ cdef class Channel(Reducer):
         """Wait for an unexpected message, which stays to be received, and return its rank."""
         # A receive from any rank would do, but in MPICH 5.0 over UCX it never ends if its
         # message has come already.
-        status, started = self.calls.MPI.Status(), seconds()
+        status = self.calls.MPI.Status()
+        cdef double started = seconds()
         while not self.calls.data.Iprobe(tag=UNEXPECTED, status=status):
-            if not _idle(self, seconds() - started):
-                _raise(self)
+            with nogil:
+                if not _idle(self, seconds() - started):
+                    _raise(self)
         return status.source
 
     def pause(self, double waited):
         """What a rank does between polls, once it has waited so many seconds."""
-        PyErr_CheckSignals()
-        if _may_nap(self, waited):
-            time.sleep(min(waited / 50, LONGEST_NAP if self.pending_bytes < BULK else 1e-5))
+        with nogil:
+            _nap(self, waited)
 
     def receives(self):
         """Those among the requests under way, in the order in which they were posted."""

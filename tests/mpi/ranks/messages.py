@@ -87,7 +87,12 @@ def check_long_messages_go_in_pieces(comm):
 def check_an_iteration_runs_no_python(comm):
     spread, b = Spread(GENERAL, comm), random_vector(144)
     assert spread.team.is_direct
-    for options, trans in (("-ksp bicgstab -pc asm", "T"), ("-ksp gmres -pc jacobi", "N")):
+    for options, trans in (
+        ("-ksp bicgstab -pc asm -pc_coarse constant", "T"),
+        ("-ksp gmres -pc jacobi", "N"),
+        ("-ksp richardson -pc amg", "N"),
+        ("-ksp richardson -pc redundant -redundant_pc ilu", "N"),
+    ):
         counts = []
         for steps in (2, 2, 8):
             untested = f"-ksp_max_it {steps} -ksp_norm_type none -ksp_rtol 1"
