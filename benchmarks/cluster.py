@@ -55,10 +55,20 @@ class Level(NamedTuple):
         return min(NEIGHBOURS, self.ranks - 1)
 
     @property
+    def cubes(self):
+        """The side of a rank's rows, and how far a row's entries spread, both taken for cubes."""
+        return (self.rows / self.ranks) ** (1 / 3), (self.entries / self.rows) ** (1 / 3) - 1
+
+    @property
     def ghosts(self):
-        """Around a cube of rows, for a cubic stencil."""
-        own, reach = self.rows / self.ranks, (self.entries / self.rows) ** (1 / 3) - 1
-        return min((own ** (1 / 3) + reach) ** 3, self.rows) - own
+        side, width = self.cubes
+        return min((side + width) ** 3, self.rows) - side**3
+
+    @property
+    def crossing(self):
+        """The entries in other ranks' columns."""
+        side, width = self.cubes
+        return self.entries * (1 - max(0, 1 - width / (4 * side)) ** 3)
 
 
 def hierarchy(sample, rows):
@@ -74,8 +84,8 @@ def hierarchy(sample, rows):
         sizes.append((n, n * min(n, length)))
     levels, ranks = [], RANKS
     for n, entries in sizes:
-        wanted = max(1, int(min(entries / spread._POOLED_ENTRIES, n / spread._POOLED_NODES)))
-        ranks = wanted if levels and spread._SPARE_RANKS * wanted < ranks else ranks
+        if levels:
+            ranks = spread.ranks_for(entries, n, Level(n, entries, ranks).crossing, ranks)
         levels.append(Level(n, entries, ranks))
     return levels
 

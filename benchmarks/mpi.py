@@ -134,22 +134,17 @@ def memory():
 def iterations_job():
     from mpi4py.MPI import COMM_WORLD as world
 
-    counts = []
-    for name, dimensions in (("poisson3d", 3), ("diffusion2d", 2)):
-        rows, b = own_part(name, round((32_000 * world.size) ** (1 / dimensions)), world)
-        result = krylith.solve(krylith.distributed(rows, world), b, "-ksp cg -pc amg")
-        counts.append(result.iterations if result.converged else "fails")
     A = krylith.gallery.poisson2d(128)
     rows, b = own_part("poisson2d", 128, world)
     options = "-ksp cg -pc asm -sub_pc cholesky -pc_coarse smoothed"
-    counts.append(krylith.solve(krylith.distributed(rows, world), b, options).iterations)
+    spread = krylith.solve(krylith.distributed(rows, world), b, options).iterations
     if world.rank == 0:
         options += f" -pc_blocks {world.size} -pc_partition contiguous"
-        report([*counts, krylith.solve(A, harness.Problem.of("", A).b, options).iterations])
+        report([spread, krylith.solve(A, harness.Problem.of("", A).b, options).iterations])
 
 
 def scaling():
-    header = ["ranks", "amg, poisson3d", "amg, diffusion2d", "two-level asm", "on one process"]
+    header = ["ranks", "two-level asm", "on one process"]
     rows = [[ranks, *launched(ranks, iterations_job)[0]] for ranks in (2, 4, 8, 16)]
     return harness.table(header, rows)
 
