@@ -4,16 +4,14 @@ Their columns are numbered in a window, so the kernels of one process serve, wit
 however large the whole is. Global numbers appear in messages and in SciPy's matrices.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
-from krylith.core.errors import TooLargeError
 from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
 from krylith.mat.canonical import MAX_INDEX, from_scipy
@@ -22,95 +20,22 @@ from krylith.mat.kernels.permutation import transpose
 from krylith.mat.kernels.product import galerkin, multiply
 from krylith.mat.kernels.selection import rows_at, select
 from krylith.mat.mpi.columns import entries_outside, mapped_sum, without
+from krylith.mat.mpi.compressed import (
+    GlobalRows,
+    in_other_window,
+    in_window,
+    out_of_window,
+    require_indexable,
+    some_rows,
+    stacked,
+    summed,
+)
 from krylith.mat.mpi.halo import GLOBAL, Halo, Layout, Window
 from krylith.mat.mpi.team import Team
 from krylith.mat.nullspace import pin_rows
 
 #: A null vector x has |A x| below this share of |A| |x|.
 _NULL = 1e-5
-
-
-class GlobalRows(NamedTuple):
-    """Compressed rows with global columns, as they come from other ranks."""
-
-    indptr: Array
-    indices: Array
-    data: Array
-
-    @classmethod
-    def joined(cls, parcels: Iterable[tuple[Array, ...]]) -> "GlobalRows":
-        """From the results of `RowBlock.parcel`, one below the other."""
-        lengths, numbers, data = map(np.concatenate, zip(*parcels, strict=True))
-        _require_indexable(data.size)
-        indptr = np.zeros(len(lengths) + 1, INDEX)
-        lengths.cumsum(out=indptr[1:])
-        return cls(indptr, numbers, data)
-
-
-def renumbered(A: Any, indices: Array, columns: int) -> CSR:
-    """Compressed rows with other column numbers in the same order; -1 drops an entry."""
-    indptr, data = A.indptr.astype(INDEX, copy=False), A.data
-    if indices.min(initial=0) < 0:
-        dropped = np.flatnonzero(indices < 0).astype(INDEX)
-        indptr = indptr - np.searchsorted(dropped, indptr).astype(INDEX)
-        indices, data = without(indices, dropped), without(data, dropped)
-    return CSR.wrap(indptr, indices, data, (len(indptr) - 1, columns))
-
-
-def in_window(A: Any, window: Window) -> CSR:
-    """Of compressed rows with global columns, those that the window holds, in its numbering."""
-    return renumbered(A, window.positions(A.indices), window.size)
-
-
-def _in_other_window(A: CSR, old: Window, new: Window) -> CSR:
-    return renumbered(A, new.taken_from(old, A.indices), new.size)
-
-
-def _as_scipy(indptr: Array, numbers: Array, data: Array, columns: int) -> Any:
-    """Sorted rows, unchecked and not copied."""
-    A = sparse.csr_array((len(indptr) - 1, columns), dtype=data.dtype)
-    A.indptr, A.indices, A.data = indptr.astype(numbers.dtype, copy=False), numbers, data
-    A.has_canonical_format = True
-    return A
-
-
-def _out_of_window(A: CSR, window: Window) -> Any:
-    return _as_scipy(A.indptr, window.numbers(A.indices), A.data, window.layout.total)
-
-
-def _summed(rows: Array, columns: Array, data: Array, shape: tuple[int, int]) -> CSR:
-    """The matrix of entries that come in a few sorted runs."""
-    keys = rows * np.int64(shape[1]) + columns
-    if (keys[1:] <= keys[:-1]).any():
-        order = keys.argsort(kind="stable")
-        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        data, kept = np.add.reduceat(data[order], firsts), order[firsts]
-        rows, columns = rows[kept], columns[kept]
-    indptr = np.bincount(rows + 1, minlength=shape[0] + 1).cumsum(dtype=INDEX)
-    return CSR.wrap(indptr, columns, data, shape)
-
-
-def some_rows(A: CSR, rows: slice) -> CSR:
-    """Consecutive rows, which share their entries with A."""
-    indptr = A.indptr[rows.start : rows.stop + 1]
-    entries, shape = slice(indptr[0], indptr[-1]), (len(indptr) - 1, A.columns)
-    return CSR.wrap(indptr - indptr[0], A.indices[entries], A.data[entries], shape)
-
-
-def _require_indexable(entries: int) -> None:
-    if entries > MAX_INDEX:
-        raise TooLargeError(f"One rank would hold over {MAX_INDEX:,} entries. Use more ranks.")
-
-
-def stacked(pieces: list[Any]) -> CSR:
-    """CSR matrices with sorted rows, ours or SciPy's, one below the other."""
-    ends = np.cumsum([0, *(piece.nnz for piece in pieces)])
-    _require_indexable(ends[-1])
-    starts = [piece.indptr[1:] + int(end) for piece, end in zip(pieces, ends, strict=False)]
-    indptr = np.concatenate([[0], *starts], dtype=INDEX)
-    indices = np.concatenate([piece.indices for piece in pieces], dtype=INDEX)
-    data = np.concatenate([piece.data for piece in pieces])
-    return CSR.wrap(indptr, indices, data, (len(indptr) - 1, pieces[0].shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,11 +73,11 @@ class RowBlock(Share):
         used = columns.ghosts_at(own.indices[entries_outside(own, columns.own)[1]])
         if not received:
             window = Window(columns.layout, used)
-            return cls(_in_other_window(own, columns, window), layout, window)
+            return cls(in_other_window(own, columns, window), layout, window)
         at, lengths, numbers, data = map(np.concatenate, zip(*received, strict=True))
         window = Window.around(columns.layout, used, numbers)
-        more = _summed(at.repeat(lengths), window.positions(numbers), data, (own.rows, window.size))
-        _require_indexable(own.nnz + more.nnz)
+        more = summed(at.repeat(lengths), window.positions(numbers), data, (own.rows, window.size))
+        require_indexable(own.nnz + more.nnz)
         table = window.positions(columns.ghosts)
         return cls(mapped_sum(own, columns.own, window.own.start, table, more), layout, window)
 
@@ -171,7 +96,7 @@ class RowBlock(Share):
     @property
     def view(self) -> Any:
         """With global columns, which takes a pass over the entries."""
-        return _out_of_window(self.entries, self.window)
+        return out_of_window(self.entries, self.window)
 
     @property
     def own(self) -> slice:
@@ -189,9 +114,7 @@ class RowBlock(Share):
 
     def within(self, window: Window) -> "RowBlock":
         """The same rows in a wider window."""
-        return RowBlock(
-            _in_other_window(self.entries, self.window, window), self.row_layout, window
-        )
+        return RowBlock(in_other_window(self.entries, self.window, window), self.row_layout, window)
 
     def holding(self, entries: Any) -> "RowBlock":
         if entries.shape[1] <= MAX_INDEX:
@@ -261,11 +184,11 @@ class RowBlock(Share):
         """The rows of a whole window, cut to these columns or with all, and the columns."""
         fetched, below = self.ghost_rows(rows.halo), rows.own.start
         columns = columns or Window.around(self.column_layout, self.window.ghosts, fetched.indices)
-        own = _in_other_window(self.entries, self.window, columns)
+        own = in_other_window(self.entries, self.window, columns)
         if not rows.ghosts.size:
             return own, columns
         ghosts = in_window(fetched, columns)
-        _require_indexable(own.nnz + ghosts.nnz)
+        require_indexable(own.nnz + ghosts.nnz)
         starts, cut = ghosts.indptr, ghosts.indptr[below]
         indptr = np.concatenate([starts[:below], own.indptr + cut, starts[below + 1 :] + own.nnz])
         indices = np.concatenate([ghosts.indices[:cut], own.indices, ghosts.indices[cut:]])
@@ -294,7 +217,7 @@ class RowBlock(Share):
         return RowBlock.assembled(local, self.window, Window(self.row_layout))
 
     def gathered(self) -> CSR:
-        _require_indexable(max(self.row_layout.total, self.column_layout.total))
+        require_indexable(max(self.row_layout.total, self.column_layout.total))
         return stacked(self.reducer.allgather(self.view))
 
     def total(self, part: Any) -> Any:

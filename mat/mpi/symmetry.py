@@ -5,8 +5,8 @@ import numpy as np
 from krylith.core.arrays import Array
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint
+from krylith.mat.mpi.compressed import some_rows
 from krylith.mat.mpi.halo import GLOBAL
-from krylith.mat.mpi.rows import some_rows
 from krylith.mat.mpi.split import Border, Split
 from krylith.mat.structure import measure_symmetry
 

@@ -15,9 +15,10 @@ from krylith.mat.algebra import Share, global_numbers
 from krylith.mat.base import Mat
 from krylith.mat.csr import CSR
 from krylith.mat.kernels.permutation import adjoint, transpose
+from krylith.mat.mpi.compressed import GlobalRows, some_rows
 from krylith.mat.mpi.halo import Halo, Layout, Window
 from krylith.mat.mpi.matrix import Operator
-from krylith.mat.mpi.rows import GlobalRows, RowBlock, some_rows
+from krylith.mat.mpi.rows import RowBlock
 from krylith.mat.structure import conjugated
 from krylith.pc.base import Inverse
 from krylith.pc.multigrid.cycle import Correction, Seam
