@@ -6,7 +6,7 @@ from krylith.core.buffer cimport Buffer
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, magnitude, scalar
 from krylith.core.signals cimport poll_signals
-from krylith.core.vector cimport double_data, int_data, scalar_data
+from krylith.core.vector cimport double_data, int_data
 from krylith.mat.csr cimport CSR
 from krylith.mat.kernels.growing cimport append_room
 from krylith.mat.kernels.sorting cimport sort_indices
@@ -80,7 +80,7 @@ def deferred_rows(Side U not None, Side L not None, pivots, bint hermitian):
     cdef Panel panel
     cdef Factor[2] factors
     cdef double[2 * WIDTH] growth
-    cdef const void* diagonal = scalar_data(pivots, A.is_complex)
+    cdef const double* diagonal = double_data(pivots)
     cdef Across across = Across(&factors[0], diagonal, hermitian, diagonal, &growth[0])
     _memory = U.allocate(&panel)
     factors[0], factors[1] = L.kept.factor, (L.dropped if panel.keeps_dropped else L.kept).factor

@@ -19,7 +19,7 @@ ctypedef struct Corner:
     double[2 * TILE] minor              # those that they dropped, in the T version
     double[2 * WIDTH] growth            # the partial sums of a substitution with this factor
     double[WIDTH] floors, minor_floors  # the squares at which this side drops
-    void* solution                      # of that substitution, for each line
+    double* solution                    # of that substitution, for each line
     bint keeps_dropped
 
 ctypedef struct Step:
@@ -27,7 +27,7 @@ ctypedef struct Step:
     Index begin
     Index candidates        # the indices from here on are deferred from the start
     bint is_complex
-    void* pivots
+    double* pivots          # these and the solutions have, for each panel, an octet of each part
     double[2 * WIDTH] reciprocals   # of the panel's pivots: the real parts, then the imaginary
     unsigned closed         # the mask of the panel's indices that are eliminated
     Py_ssize_t negative     # the negative pivots so far

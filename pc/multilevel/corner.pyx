@@ -16,6 +16,13 @@ from krylith.core.simd cimport vectorized
 cdef double[2 * WIDTH] UNITS = [0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0]
 
 
+cdef inline void _put(double* octets, Py_ssize_t begin, Py_ssize_t c, scalar value) noexcept nogil:
+    if scalar is double:
+        octets[begin + c] = value
+    else:
+        octets[2 * begin + c], octets[2 * begin + WIDTH + c] = value.real, value.imag
+
+
 cdef inline void _split_line(
     Step* step, Corner* own, Corner* other, Py_ssize_t c, scalar pivot, const double* is_open
 ) noexcept nogil:
@@ -35,7 +42,7 @@ cdef inline void _split_line(
     cdef double floor = (step.rules.drop * unit) ** 2, minor = (step.rules.minor_drop * unit) ** 2
     cdef Py_ssize_t lane
     own.floors[c], own.minor_floors[c] = floor, minor if own.keeps_dropped else floor
-    (<scalar*>own.solution)[step.begin + c] = solution
+    _put(own.solution, step.begin, c, solution)
     for lane in range(WIDTH):
         sizes[lane] = squared_magnitude(line[lane]) * is_open[lane]
         entries[lane] = line[lane] * reciprocal
@@ -81,6 +88,12 @@ cdef inline void _update_block(
         _outer_product(block, along, pivot, <scalar*>own.minor + at, hermitian)
 
 
+cdef inline void _forget_line(scalar* kept, scalar* minor, Py_ssize_t c) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(c * WIDTH, (c + 1) * WIDTH):
+        kept[k] = minor[k] = 0
+
+
 cdef inline void _take_block(scalar* block, const double* rows) noexcept nogil:
     cdef Py_ssize_t r, c
     for r in range(WIDTH):
@@ -94,12 +107,12 @@ cdef inline void _take_block(scalar* block, const double* rows) noexcept nogil:
 
 cdef void _factor(
     Step* step, Corner* upper, Corner* lower, const double* upper_rows, const double* lower_rows,
-    scalar* pivots,
+    scalar* kind,
 ) noexcept nogil:
     cdef Rules* rules = &step.rules
     cdef double[WIDTH] is_open
     cdef Py_ssize_t c, lane
-    cdef scalar pivot, reciprocal
+    cdef scalar pivot
     cdef bint is_sound
     _take_block(<scalar*>upper.block, upper_rows)
     if lower != upper:
@@ -119,12 +132,13 @@ cdef void _factor(
             and 1 + magnitude((<scalar*>upper.growth)[c]) <= rules.kappa
             and 1 + magnitude((<scalar*>lower.growth)[c]) <= rules.kappa
         ):
+            _forget_line(<scalar*>upper.kept, <scalar*>upper.minor, c)
+            _forget_line(<scalar*>lower.kept, <scalar*>lower.minor, c)
             continue
         pivot = pivot if is_sound else 1
-        pivots[step.begin + c], reciprocal = pivot, 1 / pivot
-        step.closed, step.reciprocals[c] = step.closed | 1 << c, real_part(reciprocal)
-        if scalar is not double:
-            step.reciprocals[WIDTH + c] = reciprocal.imag
+        step.closed |= 1 << c
+        _put(step.pivots, step.begin, c, pivot)
+        _put(step.reciprocals, 0, c, <scalar>(1 / pivot))
         for lane in range(WIDTH):
             is_open[lane] -= UNITS[WIDTH + lane - c]
         _split_line(step, upper, lower, c, pivot, is_open)
@@ -138,6 +152,6 @@ cdef void factor_corner(
     Step* step, Corner* upper, Corner* lower, const double* upper_rows, const double* lower_rows
 ) noexcept nogil:
     if step.is_complex:
-        vectorized(_factor[cdouble], step, upper, lower, upper_rows, lower_rows, step.pivots)
+        vectorized(_factor[cdouble], step, upper, lower, upper_rows, lower_rows, NULL)
     else:
-        vectorized(_factor[double], step, upper, lower, upper_rows, lower_rows, step.pivots)
+        vectorized(_factor[double], step, upper, lower, upper_rows, lower_rows, NULL)

@@ -10,7 +10,7 @@ from cpython.object cimport PyObject
 from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.tasks cimport run_tasks
-from krylith.core.vector cimport scalar_data, typed_data
+from krylith.core.vector cimport double_data, typed_data
 from krylith.pc.multilevel.corner cimport Corner, Rules, Step, factor_corner
 from krylith.pc.multilevel.harvest cimport Harvest
 from krylith.pc.multilevel.lines cimport enlist, leave
@@ -51,7 +51,7 @@ cdef class _Worker:
         for k, side in enumerate(sides):
             self.memory.append(side.allocate(self.panels + k))
             self.corners[k].keeps_dropped = self.panels[k].keeps_dropped
-            self.corners[k].solution = scalar_data(solutions[k], self.step.is_complex)
+            self.corners[k].solution = double_data(solutions[k])
         for k in range(self.sides):
             other = self.sides - 1 - k
             self.across[k] = Across(
@@ -128,18 +128,19 @@ def eliminate(
 
     The indices from `candidates` on are deferred from the start. Part k has those from bounds[k]
     to bounds[k + 1], and the trunk the rest. A side is `expected` to have so many entries.
-    Returns the pivots, whether each index was eliminated, and how many lines a cap has cut.
+    Returns the pivots, the same as panels read them, whether each index was eliminated, and how
+    many lines a cap has cut.
     """
     cdef Index n = U.source.size, count = max(len(bounds) - 1, 1), trunk = bounds[len(bounds) - 1]
     cdef bint is_complex = U.kept.is_complex
     cdef _Worker worker, first
     sides, padded = [U] if L is U else [U, L], U.kept.strip_count * WIDTH
-    pivots, closed = np.zeros(padded, U.matrix.dtype), np.zeros(padded, bool)
-    solutions = np.zeros((len(sides), padded), U.matrix.dtype)
+    parts, closed = np.zeros(padded << is_complex), np.zeros(padded, bool)
+    solutions = np.zeros((len(sides), padded << is_complex))
     workers = np.array([_Worker() for _ in range(count)])
     for k, worker in enumerate(workers):
         worker.step.rules, worker.step.candidates, worker.budget = rules, candidates, budget
-        worker.step.is_complex, worker.step.pivots = is_complex, scalar_data(pivots, is_complex)
+        worker.step.is_complex, worker.step.pivots = is_complex, double_data(parts)
         worker.step.begin, worker.end = bounds[k], bounds[k + 1] if trunk else 0
         worker.closed = <unsigned char*>typed_data(closed, np.bool_)
         worker.equip(sides, caps, solutions, min(2 * expected // count + 4096, _MOST_BLOCK))
@@ -153,4 +154,7 @@ def eliminate(
         first.check()
         first.enter_trunk(trunk, n)
         first.run()
-    return pivots, closed[:n], first.upper.crop.capped + first.lower.crop.capped
+    pivots = parts
+    if is_complex:
+        pivots = parts.reshape(-1, 2, WIDTH).swapaxes(1, 2).ravel().view(complex)
+    return pivots[:n], parts, closed[:n], first.upper.crop.capped + first.lower.crop.capped

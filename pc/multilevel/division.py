@@ -26,11 +26,12 @@ _WORTHWHILE = 0.9
 
 
 def divide(
-    U: Side, L: Side, candidates: int, weak: float, is_banded: bool
+    U: Side, L: Side, rows: Array, candidates: int, weak: float, is_banded: bool
 ) -> tuple[Array | None, list[int]]:
     """The lines in a new order, or None for no change, and the bounds of the parts in it.
 
-    The lines from `candidates` on stay last. A pivot under `weak` stays after the line before it.
+    They come from these `rows`. Those from `candidates` on stay last, and a pivot under `weak`
+    stays after the line before it.
     """
     A = U.matrix
     most = min(thread_count(), (A.nnz + _OVERHEAD * A.rows) // _LEAST_PART, candidates // _WIDTH)
@@ -39,8 +40,10 @@ def divide(
     earliest = earliest_neighbours(U, L, 0 if is_banded else weak)[:candidates]
     cuts = _choose_cuts(*costs_at_cuts(U, earliest, _OVERHEAD), most)
     # The last part of a band is eliminated from its far end toward the cut, so that no fill
-    # runs along the front, as in a twisted factorization.
-    return fronts_last(earliest, cuts, A.rows, is_banded) if cuts else (None, [0])
+    # runs along the front, as in a twisted factorization. But the given order of an unsymmetric
+    # matrix may follow its flow, against which the factors are much poorer.
+    turns_last = is_banded and (L is U or not np.all(rows[1:] > rows[:-1]))
+    return fronts_last(earliest, cuts, A.rows, turns_last) if cuts else (None, [0])
 
 
 def _choose_cuts(before: Array, fronts: Array, most: int) -> list[int]:

@@ -43,7 +43,7 @@ class Elimination:
     pivots: Array
     #: Those of U and of L, from which the Schur complement is formed.
     sides: tuple[Side, Side]
-    #: For each line of the sides, whether it was eliminated, and its pivot or zero.
+    #: For each line of the sides, whether it was eliminated; and the pivots as panels read them.
     eliminated: Array
     line_pivots: Array
     #: The lines from bounds[k] to bounds[k + 1] are a part, which meets no other part.
@@ -115,23 +115,22 @@ def factor(
     def renumber(order: Array | None) -> tuple[Array, Array]:
         new_rows = rows if order is None else rows.take(order)
         new_columns = columns if order is None else columns.take(order)
-        U.number(new_rows, inverse_permutation(new_columns))
+        U.number(new_rows, new_columns)
         if L is not U:
-            L.number(new_columns, inverse_permutation(new_rows))
+            L.number(new_columns, new_rows)
         return new_rows, new_columns
 
     renumber(None)
     candidates = n if must_eliminate else n - arrangement.dense
-    order, bounds = divide(U, L, candidates, WEAK, arrangement.outlook.is_lean)
+    order, bounds = divide(U, L, rows, candidates, WEAK, arrangement.outlook.is_lean)
     if order is not None:
         rows, columns = renumber(order)
     rules, budget = _rules(settings, form, must_eliminate), int(min(settings.budget, sys.maxsize))
     limits = (caps[0].take(rows), caps[1].take(columns)) if caps else (np.full(n, n, INDEX),) * 2
     expected = int(min(arrangement.outlook.entries, 8 * A.nnz)) + n
-    line_pivots, eliminated, capped = eliminate(
+    pivots, line_pivots, eliminated, capped = eliminate(
         U, L, rules, limits, candidates, budget, bounds, expected
     )
-    pivots = line_pivots[:n]
     if not eliminated.all():
         order = np.argsort(~eliminated, kind="stable")
         pivots, position, (rows, columns) = (

@@ -21,13 +21,15 @@ from krylith.pc.multilevel.octets cimport (
     bit_count,
     fill,
     get,
+    get_parts,
     keep,
     lowest_bit,
-    multiply_complex,
+    multiply_parts,
     octet,
     pack,
     product,
     put,
+    put_parts,
     subtract_times,
     transpose,
     with_octets,
@@ -49,24 +51,28 @@ ctypedef struct Cut:
     Py_ssize_t room
 
 
+cdef inline void _square(octet* sizes, octet* lanes, const scalar* kind) noexcept nogil:
+    product(sizes, lanes, lanes)
+    if scalar is not double:
+        add_product(sizes, lanes + 1, lanes + 1)
+
+
 cdef inline Py_ssize_t _sift(
     octet* form, Panel* panel, unsigned closed, const double* floors, Index* found,
     const scalar* kind,
 ) noexcept nogil:
     """List the indices of the open rows in which a lane's square passes its floor."""
     cdef const double* row = panel.values
-    cdef octet floor, lanes, sizes
+    cdef octet floor, sizes
+    cdef octet[2] lanes
     cdef Py_ssize_t first, k, count = 0
     cdef Bits passing, unwanted = closed | 1 << WASTE
     get(&floor, floors)
     for first in range(0, panel.count, 64):
         passing = 0
         for k in range(min(64, panel.count - first)):
-            get(&lanes, row)
-            product(&sizes, &lanes, &lanes)
-            if scalar is not double:
-                get(&lanes, row + WIDTH)
-                add_product(&sizes, &lanes, &lanes)
+            get_parts(&lanes[0], row, WIDTH, kind)
+            _square(&sizes, &lanes[0], kind)
             passing |= <Bits>(above(&sizes, &floor) != 0) << k
             row += WIDTH * sizeof(scalar) // 8
         passing, unwanted = passing & ~unwanted, 0
@@ -95,22 +101,20 @@ cdef inline void _take_tiles(
             )
 
 
-cdef inline void _subtract_lines(
-    octet* real, octet* imaginary, const double* tile, unsigned lanes, const scalar* factors
+cdef inline void _subtract_line(
+    octet* piece, const double* tile, Py_ssize_t j, const scalar* factors
 ) noexcept nogil:
-    cdef octet line
+    cdef octet[2] line
+    get_parts(&line[0], tile + j * WIDTH, TILE, factors)
+    subtract_times(piece, &line[0], <const double*>(factors + j * WIDTH), 1, factors)
+
+
+cdef inline void _subtract_lines(
+    octet* piece, const double* tile, Py_ssize_t count, const scalar* factors
+) noexcept nogil:
     cdef Py_ssize_t j
-    while lanes:
-        j, lanes = lowest_bit(lanes) * WIDTH, lanes & (lanes - 1)
-        get(&line, tile + j)
-        if scalar is double:
-            subtract_times(real, &line, factors[j])
-        else:
-            subtract_times(real, &line, factors[j].real)
-            subtract_times(imaginary, &line, factors[j].imag)
-            get(&line, tile + TILE + j)
-            subtract_times(real, &line, -factors[j].imag)
-            subtract_times(imaginary, &line, factors[j].real)
+    for j in range(count):
+        _subtract_line(piece, tile, j, factors)
 
 
 cdef inline void _finish_line(
@@ -119,28 +123,24 @@ cdef inline void _finish_line(
 ) noexcept nogil:
     """Eliminate the earlier lanes from lane c, and find the squares of its entries."""
     cdef const scalar* minor = <const scalar*>corner.minor + c
-    cdef unsigned earlier = closed & ((1 << c) - 1), rows = closed & (ALL - 1) << c
-    cdef octet real, imaginary, sizes
-    cdef Py_ssize_t t, k, at
+    cdef unsigned rows = closed & (ALL - 1) << c
+    cdef octet[2] piece
+    cdef octet sizes
+    cdef double* tile = crop.tiles[0]
+    cdef double* squares = crop.sizes
+    cdef Py_ssize_t t, apart = crop.tiles[1] - tile if corner.keeps_dropped else 0
     for t in range(crop.tile_count):
-        at = t * TILE * sizeof(scalar) // 8
-        get(&real, crop.tiles[0] + at + c * WIDTH)
-        if scalar is not double:
-            get(&imaginary, crop.tiles[0] + at + TILE + c * WIDTH)
-        _subtract_lines(&real, &imaginary, crop.tiles[0] + at, earlier, kept + c)
-        if corner.keeps_dropped:
-            _subtract_lines(&real, &imaginary, crop.tiles[0] + at, earlier, minor)
-            _subtract_lines(&real, &imaginary, crop.tiles[1] + at, earlier, kept + c)
-        product(&sizes, &real, &real)
-        for k in range(1 + corner.keeps_dropped):
-            put(&real, crop.tiles[k] + at + c * WIDTH)
-            if scalar is not double:
-                put(&imaginary, crop.tiles[k] + at + TILE + c * WIDTH)
-        if scalar is not double:
-            add_product(&sizes, &imaginary, &imaginary)
+        get_parts(&piece[0], tile + c * WIDTH, TILE, kept)
+        _subtract_lines(&piece[0], tile, c, kept + c)
+        if apart:
+            _subtract_lines(&piece[0], tile, c, minor)
+            _subtract_lines(&piece[0], tile + apart, c, kept + c)
+            put_parts(&piece[0], tile + apart + c * WIDTH, TILE, kept)
+        put_parts(&piece[0], tile + c * WIDTH, TILE, kept)
+        _square(&sizes, &piece[0], kept)
         keep(&sizes, rows)
-        put(&sizes, crop.sizes + t * WIDTH)
-        rows = ALL
+        put(&sizes, squares + t * WIDTH)
+        rows, tile = ALL, tile + TILE * sizeof(scalar) // 8
 
 
 cdef inline Py_ssize_t _count_above(octet* form, const Crop* crop, double floor) noexcept nogil:
@@ -183,11 +183,12 @@ cdef inline void _drop(
     cdef Bits* masks = crop.masks[is_minor]
     cdef octet sizes, lanes, low, high
     cdef unsigned mask, doubtful
+    cdef double* squares = crop.sizes
     cdef Py_ssize_t t, _
     fill(&low, cut.low)
     fill(&high, cut.high)
     for t in range(crop.tile_count):
-        get(&sizes, crop.sizes + t * WIDTH)
+        get(&sizes, squares + t * WIDTH)
         mask = above(&sizes, &high)
         doubtful = above(&sizes, &low) & ~mask if cut.room else 0
         while doubtful and cut.room:
@@ -195,7 +196,7 @@ cdef inline void _drop(
             cut.room -= 1
         masks[t] |= <Bits>mask << 8 * c
         keep(&sizes, ~mask)
-        put(&sizes, crop.sizes + t * WIDTH)
+        put(&sizes, squares + t * WIDTH)
         for _ in range(sizeof(scalar) // 8):
             get(&lanes, line)
             keep(&lanes, mask)
@@ -221,12 +222,11 @@ cdef inline void _pack_strip(
     cdef double* values = crop.free
     cdef Row* rows = panel.rows
     cdef double[2 * TILE] tile
-    cdef octet real, imaginary, scale, turned
+    cdef octet[2] lanes, scale
     cdef Py_ssize_t t, r, used = 0, count = 0, parts = sizeof(scalar) // 8
     cdef unsigned mask
     cdef Bits masks
-    get(&scale, reciprocals)
-    get(&turned, reciprocals + WIDTH)
+    get_parts(&scale[0], reciprocals, WIDTH, kind)
     for t in range(crop.tile_count):
         for r in range(parts):
             transpose(
@@ -236,15 +236,11 @@ cdef inline void _pack_strip(
         for r in range(WIDTH):
             mask, masks = masks & ALL, masks >> 8
             rows[count] = Row(crop.indices[t * WIDTH + r], used << 8 | mask)
-            get(&real, tile + r * WIDTH)
-            if scalar is double:
-                product(&real, &real, &scale)
-                pack(&real, values + used, mask)
-            else:
-                get(&imaginary, tile + TILE + r * WIDTH)
-                multiply_complex(&real, &imaginary, &scale, &turned)
-                pack(&real, values + used, mask)
-                pack(&imaginary, values + used + bit_count(mask), mask)
+            get_parts(&lanes[0], tile + r * WIDTH, TILE, kind)
+            multiply_parts(&lanes[0], &scale[0], kind)
+            pack(&lanes[0], values + used, mask)
+            if scalar is not double:
+                pack(&lanes[1], values + used + bit_count(mask), mask)
             count, used = count + (mask != 0), used + parts * bit_count(mask)
         if t == 0:
             strip.active = strip.upcoming = count
@@ -262,18 +258,17 @@ cdef void _store(
 ) noexcept nogil:
     cdef Index* found = crop.indices + WIDTH
     cdef Py_ssize_t c, k, count = _sift(form, panel, step.closed, corner.minor_floors, found, kept)
-    cdef unsigned lanes = step.closed
     cdef double floor
     sort_indices(found, count)
     _take_tiles(form, panel, crop, count, kept)
     for k in range(1 + corner.keeps_dropped):
         memset(crop.masks[k], 0, crop.tile_count * sizeof(Bits))
-    while lanes:
-        c, lanes = lowest_bit(lanes), lanes & (lanes - 1)
+    for c in range(WIDTH):
+        # A line that is deferred has infinite floors, and so comes out empty.
         _finish_line(form, crop, corner, step.closed, c, kept)
         for k in range(1 + corner.keeps_dropped):
             floor = corner.minor_floors[c] if k else corner.floors[c]
-            count = <Py_ssize_t>crop.caps[step.begin + c] << k
+            count = <Py_ssize_t>crop.caps[min(step.begin + c, panel.source.size - 1)] << k
             _drop(form, crop, _cut(form, crop, floor, count), c, k, kept)
     for k in range(1 + corner.keeps_dropped):
         _pack_strip(form, panel, crop, step.reciprocals, k, kept)

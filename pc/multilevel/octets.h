@@ -27,6 +27,21 @@ static const long long krylith_present[16][4] = KRYLITH_EACH_MASK(KRYLITH_PRESEN
 #define krylith_spread_out(at, m)                                                           \
     krylith_masked(krylith_lanes_of((at)[0], (at)[krylith_places[m][0]],                    \
                                     (at)[krylith_places[m][1]], (at)[krylith_places[m][2]]), m)
+#ifdef __clang__
+#define krylith_spread_out_single krylith_spread_out
+#else
+typedef float krylith_singles __attribute__((vector_size(16), aligned(4), may_alias));
+typedef int krylith_picks __attribute__((vector_size(16)));
+#define KRYLITH_PICKS(m)                                              \
+    {0, KRYLITH_BIT(m, 0), KRYLITH_BIT(m, 0) + KRYLITH_BIT(m, 1),     \
+     KRYLITH_BIT(m, 0) + KRYLITH_BIT(m, 1) + KRYLITH_BIT(m, 2)}
+static const krylith_picks krylith_picked[16] = KRYLITH_EACH_MASK(KRYLITH_PICKS);
+#define krylith_spread_out_single(at, m)                                                    \
+    __extension__({                                                                         \
+        krylith_singles s_ = __builtin_shuffle(*(const krylith_singles *)(at), krylith_picked[m]); \
+        krylith_masked(krylith_lanes_of(s_[0], s_[1], s_[2], s_[3]), m);                    \
+    })
+#endif
 #define krylith_mask_of(low, high)                                                          \
     __extension__({                                                                         \
         krylith_bits b_ = ((krylith_bits)(low) & (krylith_bits){1, 2, 4, 8})                \
@@ -57,8 +72,8 @@ FORM(void, unpack)(O *o, const double *at, unsigned mask) {
     o->high = krylith_spread_out(at + krylith_places[mask & 15][3], mask >> 4);
 }
 FORM(void, unpack_single)(O *o, const float *at, unsigned mask) {
-    o->low = krylith_spread_out(at, mask & 15);
-    o->high = krylith_spread_out(at + krylith_places[mask & 15][3], mask >> 4);
+    o->low = krylith_spread_out_single(at, mask & 15);
+    o->high = krylith_spread_out_single(at + krylith_places[mask & 15][3], mask >> 4);
 }
 FORM(void, pack)(O *o, double *at, unsigned mask) {
     const unsigned char *low = krylith_places[mask & 15], *high = krylith_places[mask >> 4];

@@ -2,6 +2,7 @@
 # A mask has a bit for each of the eight lanes. Complex lanes take two octets, of their real
 # and of their imaginary parts.
 from krylith.core.indices cimport Index
+from krylith.core.scalars cimport scalar
 
 cdef enum:
     WIDTH = 8
@@ -65,18 +66,64 @@ ctypedef fused octet:
     Halves
 
 
-cdef inline void subtract_times(octet* o, octet* a, double number) noexcept nogil:
-    cdef octet spread
-    fill(&spread, number)
-    subtract_product(o, a, &spread)
+cdef inline void wipe(octet* form, double* tiles, Py_ssize_t count) noexcept nogil:
+    cdef octet zero
+    cdef Py_ssize_t k
+    fill(&zero, 0.0)
+    # Four at a time, or the compiler would make a slow string instruction of it.
+    for k in range(2 * count):
+        put(&zero, tiles + 32 * k)
+        put(&zero, tiles + 32 * k + 8)
+        put(&zero, tiles + 32 * k + 16)
+        put(&zero, tiles + 32 * k + 24)
 
 
-cdef inline void multiply_complex(
-    octet* real, octet* imaginary, octet* other_real, octet* other_imaginary
+# The rest are for eight scalars of the type of `kind`: one octet, or two. In memory the second
+# lies `step` doubles after the first.
+
+
+cdef inline void get_parts(
+    octet* o, const double* at, Py_ssize_t step, const scalar* kind
 ) noexcept nogil:
-    cdef octet first
-    product(&first, real, other_real)
-    subtract_product(&first, imaginary, other_imaginary)
-    product(imaginary, imaginary, other_real)
-    add_product(imaginary, real, other_imaginary)
-    real[0] = first
+    get(o, at)
+    if scalar is not double:
+        get(o + 1, at + step)
+
+
+cdef inline void put_parts(
+    octet* o, double* at, Py_ssize_t step, const scalar* kind
+) noexcept nogil:
+    put(o, at)
+    if scalar is not double:
+        put(o + 1, at + step)
+
+
+# o *= a
+cdef inline void multiply_parts(octet* o, octet* a, const scalar* kind) noexcept nogil:
+    cdef octet real
+    product(&real, o, a)
+    if scalar is not double:
+        subtract_product(&real, o + 1, a + 1)
+        product(o + 1, o + 1, a)
+        add_product(o + 1, o, a + 1)
+    o[0] = real
+
+
+# o -= a b
+cdef inline void subtract_parts(octet* o, octet* a, octet* b, const scalar* kind) noexcept nogil:
+    subtract_product(o, a, b)
+    if scalar is not double:
+        add_product(o, a + 1, b + 1)
+        subtract_product(o + 1, a, b + 1)
+        subtract_product(o + 1, a + 1, b)
+
+
+# o -= a times the number whose imaginary part, if any, lies `step` doubles after its real part
+cdef inline void subtract_times(
+    octet* o, octet* a, const double* number, Py_ssize_t step, const scalar* kind
+) noexcept nogil:
+    cdef octet[2] spread
+    fill(&spread[0], number[0])
+    if scalar is not double:
+        fill(&spread[1], number[step])
+    subtract_parts(o, a, &spread[0], kind)

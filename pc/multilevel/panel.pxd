@@ -43,13 +43,13 @@ ctypedef struct Panel:
     bint is_complex, keeps_dropped
 
 
-# What the other side contributes to a panel.
+# What the other side contributes to a panel. Complex vectors come in octets of their parts.
 ctypedef struct Across:
     Factor* factors
-    const void* pivots
+    const double* pivots
     bint hermitian
     # The product of the kept factor's rows in the panel with `solution` goes to `growth`.
-    const void* solution
+    const double* solution
     void* growth
 
 

@@ -21,24 +21,26 @@ from krylith.pc.multilevel.octets cimport (
     bit_count,
     fill,
     get,
+    get_parts,
     lowest_bit,
     meeting,
-    multiply_complex,
+    multiply_parts,
     octet,
     product,
-    put,
+    put_parts,
+    subtract_parts,
     subtract_times,
+    sums,
     transpose,
     unpack,
+    wipe,
     with_octets,
 )
 
 import numpy as np
 
 from krylith.core.arrays import INDEX
-
-cdef enum:
-    BATCH = 256     # entries of the matrix that are scaled and renumbered together
+from krylith.mat.kernels.permutation import inverse_permutation
 
 # Four indices, and their slots. Many processors let no load pass a store whose address is not
 # yet known, so the loops take four entries at a time, with all loads before all stores.
@@ -60,10 +62,9 @@ cdef inline Py_ssize_t _admit(Table* table, Py_ssize_t index, Py_ssize_t slot) n
     return slot
 
 
-cdef inline Four _slots(Table* table, const Row* rows) noexcept nogil:
+cdef inline Four _slots(Table* table, Four at) noexcept nogil:
     """The four indices differ, unless they are closed."""
     cdef const Index* known = table.slots
-    cdef Four at = Four(rows[0].index, rows[1].index, rows[2].index, rows[3].index)
     cdef Four slots = Four(known[at.a], known[at.b], known[at.c], known[at.d])
     if slots.a | slots.b | slots.c | slots.d < 0:
         slots.a, slots.b = _admit(table, at.a, slots.a), _admit(table, at.b, slots.b)
@@ -71,15 +72,18 @@ cdef inline Four _slots(Table* table, const Row* rows) noexcept nogil:
     return slots
 
 
-cdef inline Table _make_room(Panel* panel, Row* rows, Py_ssize_t count) noexcept nogil:
-    """Pad a list of rows to fours, and have a row of zeros ready for each."""
+cdef inline Table _make_room(Panel* panel, Py_ssize_t count) noexcept nogil:
+    """Have so many rows of zeros ready."""
     cdef Py_ssize_t needed = panel.count + count, width = WIDTH << panel.is_complex
-    rows[count] = rows[count + 1] = rows[count + 2] = Row(panel.source.size, 0)
     if needed > panel.zeroed:
         needed = min(2 * needed, panel.source.size + WASTE + 1)
         memset(panel.values + panel.zeroed * width, 0, (needed - panel.zeroed) * width * 8)
         panel.zeroed = needed
     return Table(panel.count, panel.indices, panel.slots)
+
+
+cdef inline Py_ssize_t _either(bint is_wanted, Py_ssize_t index, Py_ssize_t waste) noexcept nogil:
+    return waste + ((index - waste) & -<Py_ssize_t>is_wanted)
 
 
 cdef inline void _set(double* lane, Py_ssize_t slot, scalar value) noexcept nogil:
@@ -89,148 +93,110 @@ cdef inline void _set(double* lane, Py_ssize_t slot, scalar value) noexcept nogi
         lane[2 * slot * WIDTH], lane[(2 * slot + 1) * WIDTH] = value.real, value.imag
 
 
-cdef inline void _load_line(
-    Panel* panel, const scalar* values, Py_ssize_t row, double* lane
-) noexcept nogil:
-    cdef const Source* source = &panel.source
-    cdef Py_ssize_t k, j, count, first = source.starts[row]
+cdef inline void _load_line(Panel* panel, const scalar* values, Py_ssize_t line) noexcept nogil:
+    cdef Source source = panel.source
+    cdef const Index* columns = source.columns
+    cdef Py_ssize_t k, row = source.order[line], last = source.starts[row + 1] - 1
+    cdef double* lane = panel.values + line - panel.begin
     cdef double scale = source.row_scale[row]
-    cdef Row[BATCH + 3] rows
-    cdef scalar[BATCH + 3] scaled
-    cdef Table table
-    cdef Four slots
-    while first < source.starts[row + 1]:
-        count = min(source.starts[row + 1] - first, <Py_ssize_t>BATCH)
-        for k in range(count):
-            j = source.columns[first + k]
-            rows[k].index = source.position[j]
-            scaled[k] = values[first + k] * scale * source.column_scale[j]
-        scaled[count] = scaled[count + 1] = scaled[count + 2] = 0
-        table = _make_room(panel, rows, count)
-        for k in range(0, count, 4):
-            slots = _slots(&table, rows + k)
-            _set(lane, slots.a, scaled[k])
-            _set(lane, slots.b, scaled[k + 1])
-            _set(lane, slots.c, scaled[k + 2])
-            _set(lane, slots.d, scaled[k + 3])
-        panel.count, first = table.count, first + count
+    cdef Table table = _make_room(panel, last + 1 - source.starts[row])
+    cdef Four at, j, slots
+    for k in range(source.starts[row], last + 1, 4):
+        at = Four(k, min(k + 1, last), min(k + 2, last), min(k + 3, last))
+        j = Four(columns[at.a], columns[at.b], columns[at.c], columns[at.d])
+        slots = _slots(&table, Four(
+            source.position[j.a],
+            _either(k < last, source.position[j.b], source.size),
+            _either(k + 1 < last, source.position[j.c], source.size),
+            _either(k + 2 < last, source.position[j.d], source.size),
+        ))
+        _set(lane, slots.a, values[at.a] * scale * source.column_scale[j.a])
+        _set(lane, slots.b, values[at.b] * scale * source.column_scale[j.b])
+        _set(lane, slots.c, values[at.c] * scale * source.column_scale[j.c])
+        _set(lane, slots.d, values[at.d] * scale * source.column_scale[j.d])
+    panel.count = table.count
 
 
 cdef inline void _load(Panel* panel, const scalar* values) noexcept nogil:
     cdef const Source* source = &panel.source
-    cdef Py_ssize_t lane, row, at, n = source.size, width = min(WIDTH, n - panel.begin)
-    for lane in range(width):
-        panel.slots[panel.begin + lane], panel.indices[lane] = lane, panel.begin + lane
-    for lane in range(width):
-        row = source.order[min(panel.begin + lane + WIDTH, n - 1)]
-        for at in range(0, 32, 8):
-            prefetch(values + source.starts[row] + at)
-        prefetch(source.columns + source.starts[row])
-        prefetch(source.columns + source.starts[row] + 16)
-        row = source.order[min(panel.begin + lane + 2 * WIDTH, n - 1)]
-        prefetch(source.starts + row)
+    cdef Py_ssize_t line, row, first, last, n = source.size, end = min(panel.begin + WIDTH, n)
+    for line in range(panel.begin, end):
+        panel.slots[line], panel.indices[line - panel.begin] = line - panel.begin, line
+    for line in range(panel.begin, end):
+        row = source.order[min(line + WIDTH, n - 1)]
+        first, last = source.starts[row], source.starts[row + 1] - 1
+        prefetch(source.columns + first)
+        prefetch(source.columns + min(first + 16, last))
+        prefetch(values + first)
+        prefetch(values + min(first + 8, last))
+        prefetch(values + min(first + 16, last))
         prefetch(source.row_scale + row)
-        _load_line(panel, values, source.order[panel.begin + lane], panel.values + lane)
+        prefetch(source.starts + source.order[min(line + 2 * WIDTH, n - 1)])
+        _load_line(panel, values, line)
 
 
 cdef inline void _unpack_row(
-    octet* form, const Strip* strip, unsigned packing, double* row, Py_ssize_t step,
-    const scalar* kind,
+    octet* row, const double* values, unsigned packing, const scalar* kind
 ) noexcept nogil:
-    """The imaginary parts go `step` doubles after the real ones."""
-    cdef octet lanes
-    unpack(&lanes, strip.values + (packing >> 8), packing & ALL)
-    put(&lanes, row)
+    unpack(row, values + (packing >> 8), packing & ALL)
     if scalar is not double:
-        unpack(&lanes, strip.values + (packing >> 8) + bit_count(packing & ALL), packing & ALL)
-        put(&lanes, row + step)
+        unpack(row + 1, values + (packing >> 8) + bit_count(packing & ALL), packing & ALL)
 
 
-cdef inline unsigned _crossing(
-    octet* form, Strip* strip, Index begin, double* lines, const scalar* kind
+cdef inline unsigned _cross(
+    octet* form, Strip* strip, Index begin, const Across* across, Py_ssize_t number, double* lines,
+    double* growth, const scalar* kind,
 ) noexcept nogil:
-    """The strip's entries at the panel's indices, a line to an octet. Returns their lanes."""
+    """The strip's entries at the panel's indices times their pivots, a line to an octet.
+
+    Returns their lanes. Each row, times the solution, is also added to its octet of `growth`.
+    """
     cdef double[2 * TILE] rows
     cdef const Row* row = strip.rows + strip.upcoming
+    cdef const double* values = strip.values
+    cdef octet[2] entries, pivots, solution, total
+    cdef Py_ssize_t k, parts = sizeof(scalar) // 8
     cdef unsigned lanes = 0
-    cdef octet zero
-    cdef Py_ssize_t k
-    fill(&zero, 0.0)
-    # Four at a time, or the compiler would make a slow string instruction of it.
-    for k in range(sizeof(scalar) // 4):
-        put(&zero, rows + 32 * k)
-        put(&zero, rows + 32 * k + 8)
-        put(&zero, rows + 32 * k + 16)
-        put(&zero, rows + 32 * k + 24)
+    get_parts(&pivots[0], across.pivots + number * WIDTH * parts, WIDTH, kind)
+    get_parts(&solution[0], across.solution + number * WIDTH * parts, WIDTH, kind)
+    wipe(form, &rows[0], parts)
     while row.index - begin < WIDTH:
-        _unpack_row(form, strip, row.packing, rows + (row.index - begin) * WIDTH, TILE, kind)
+        k = (row.index - begin) * WIDTH
+        _unpack_row(&entries[0], values, row.packing, kind)
+        get_parts(&total[0], growth + k, TILE, kind)
+        subtract_parts(&total[0], &entries[0], &solution[0], kind)
+        put_parts(&total[0], growth + k, TILE, kind)
+        if scalar is not double:
+            fill(&total[1], -1.0 if across.hermitian else 1.0)
+            product(&entries[1], &entries[1], &total[1])
+        multiply_parts(&entries[0], &pivots[0], kind)
+        put_parts(&entries[0], rows + k, TILE, kind)
         lanes, row = lanes | row.packing, row + 1
     strip.stop = row - strip.rows
-    for k in range(sizeof(scalar) // 8):
+    for k in range(parts):
         transpose(form, lines + k * TILE, rows + k * TILE, IN_TURN, WIDTH)
     return lanes & ALL
 
 
-cdef inline void _weigh(
-    octet* form, double* lines, const scalar* pivots, const scalar* solution, octet* growth,
-    bint hermitian,
+cdef inline void _subtract_lane(
+    octet* targets, const double* four, const double* lines, Py_ssize_t lane, const scalar* kind
 ) noexcept nogil:
-    """Take the lines times the solution from the growth, and multiply them by their pivots."""
-    cdef octet real, imaginary, pivot, turned
-    cdef Py_ssize_t c
-    for c in range(WIDTH):
-        get(&real, lines + c * WIDTH)
-        if scalar is double:
-            subtract_times(growth, &real, solution[c])
-            fill(&pivot, pivots[c])
-            product(&real, &real, &pivot)
-        else:
-            get(&imaginary, lines + TILE + c * WIDTH)
-            subtract_times(growth, &real, solution[c].real)
-            subtract_times(growth, &imaginary, -solution[c].imag)
-            subtract_times(growth + 1, &real, solution[c].imag)
-            subtract_times(growth + 1, &imaginary, solution[c].real)
-            fill(&turned, -1.0 if hermitian else 1.0)
-            product(&imaginary, &imaginary, &turned)
-            fill(&pivot, pivots[c].real)
-            fill(&turned, pivots[c].imag)
-            multiply_complex(&real, &imaginary, &pivot, &turned)
-            put(&imaginary, lines + TILE + c * WIDTH)
-        put(&real, lines + c * WIDTH)
+    """From each of four targets take its row's entry in this lane times the lane's line."""
+    cdef octet[2] line
+    get_parts(&line[0], lines + lane * WIDTH, TILE, kind)
+    subtract_times(targets, &line[0], four + lane, 4 * WIDTH, kind)
+    subtract_times(targets + 2, &line[0], four + lane + WIDTH, 4 * WIDTH, kind)
+    subtract_times(targets + 4, &line[0], four + lane + 2 * WIDTH, 4 * WIDTH, kind)
+    subtract_times(targets + 6, &line[0], four + lane + 3 * WIDTH, 4 * WIDTH, kind)
 
 
-cdef inline void _subtract_four(
-    octet* form, double* target, Four at, const double* rows, const double* lines, unsigned lanes,
-    const double* other_lines, double sign,
+cdef inline void _stage(
+    octet* target, const double* row, const double* values, unsigned packing, double* staged,
+    const scalar* kind,
 ) noexcept nogil:
-    """From the four targets take the real parts of `rows` times `lines`, and if there are
-    `other_lines`, their imaginary parts times those and the sign."""
-    cdef octet a, b, c, d, line, signs
-    cdef const double* entries
-    get(&a, target + at.a)
-    get(&b, target + at.b)
-    get(&c, target + at.c)
-    get(&d, target + at.d)
-    fill(&signs, sign)
-    while lanes:
-        entries = rows + lowest_bit(lanes)
-        get(&line, lines + lowest_bit(lanes) * WIDTH)
-        subtract_times(&a, &line, entries[0])
-        subtract_times(&b, &line, entries[8])
-        subtract_times(&c, &line, entries[16])
-        subtract_times(&d, &line, entries[24])
-        if sign:
-            get(&line, other_lines + lowest_bit(lanes) * WIDTH)
-            product(&line, &line, &signs)
-            subtract_times(&a, &line, entries[32])
-            subtract_times(&b, &line, entries[40])
-            subtract_times(&c, &line, entries[48])
-            subtract_times(&d, &line, entries[56])
-        lanes &= lanes - 1
-    put(&a, target + at.a)
-    put(&b, target + at.b)
-    put(&c, target + at.c)
-    put(&d, target + at.d)
+    _unpack_row(target, values, packing, kind)
+    put_parts(target, staged, 4 * WIDTH, kind)
+    get_parts(target, row, WIDTH, kind)
 
 
 cdef inline Py_ssize_t _subtract(
@@ -240,67 +206,87 @@ cdef inline Py_ssize_t _subtract(
     """Take from the panel the strip's active rows times `lines`."""
     cdef Row* rows = panel.rows
     cdef double* values = panel.values
+    cdef const double* packed = strip.values
     cdef double[TILE] four
-    cdef Py_ssize_t k, width = WIDTH * sizeof(scalar) // 8
+    cdef octet[8] targets
+    cdef Py_ssize_t _, width = WIDTH * sizeof(scalar) // 8
     cdef Py_ssize_t count = meeting(
         form, rows, strip.rows + strip.active, strip.end - strip.active, lanes
     )
-    cdef Table table = _make_room(panel, rows, count)
-    cdef Strip packed = strip[0]
+    cdef Table table = _make_room(panel, count)
     cdef Four at
-    for k in range(0, count, 4):
-        at = _slots(&table, rows + k)
+    cdef unsigned left
+    rows[count] = rows[count + 1] = rows[count + 2] = Row(panel.source.size, 0)
+    for _ in range((count + 3) >> 2):
+        at = _slots(&table, Four(rows[0].index, rows[1].index, rows[2].index, rows[3].index))
         at = Four(at.a * width, at.b * width, at.c * width, at.d * width)
-        _unpack_row(form, &packed, rows[k].packing, four, 32, kind)
-        _unpack_row(form, &packed, rows[k + 1].packing, four + 8, 32, kind)
-        _unpack_row(form, &packed, rows[k + 2].packing, four + 16, 32, kind)
-        _unpack_row(form, &packed, rows[k + 3].packing, four + 24, 32, kind)
-        if scalar is double:
-            _subtract_four(form, values, at, four, lines, lanes, NULL, 0)
-        else:
-            _subtract_four(form, values, at, four, lines, lanes, lines + TILE, -1)
-            _subtract_four(form, values + WIDTH, at, four, lines + TILE, lanes, lines, 1)
+        _stage(&targets[0], values + at.a, packed, rows[0].packing, &four[0], kind)
+        _stage(&targets[2], values + at.b, packed, rows[1].packing, &four[WIDTH], kind)
+        _stage(&targets[4], values + at.c, packed, rows[2].packing, &four[2 * WIDTH], kind)
+        _stage(&targets[6], values + at.d, packed, rows[3].packing, &four[3 * WIDTH], kind)
+        left = lanes
+        while left:
+            _subtract_lane(&targets[0], &four[0], lines, lowest_bit(left), kind)
+            left &= left - 1
+        put_parts(&targets[0], values + at.a, WIDTH, kind)
+        put_parts(&targets[2], values + at.b, WIDTH, kind)
+        put_parts(&targets[4], values + at.c, WIDTH, kind)
+        put_parts(&targets[6], values + at.d, WIDTH, kind)
+        rows += 4
     panel.count = table.count
     return count
 
 
-cdef inline void _fetch(const Strip* strip, Index at) noexcept nogil:
+cdef inline void _fetch(const Strip* strip, Index at, Py_ssize_t count) noexcept nogil:
+    """Ask for so many cache lines of the values, from a row on."""
     cdef const double* values = strip.values + (strip.rows[at].packing >> 8)
-    prefetch(values)
-    prefetch(values + 8)
-    prefetch(values + 16)
+    cdef Py_ssize_t k
+    for k in range(count):
+        prefetch(values + 8 * k)
+
+
+cdef inline void _sum_growth(octet* form, const double* terms, scalar* growth) noexcept nogil:
+    cdef octet a, b, c, d
+    cdef double[2 * WIDTH] totals
+    cdef Py_ssize_t k
+    for k in range(sizeof(scalar) // 4):
+        get(&a, terms + 32 * k)
+        get(&b, terms + 32 * k + 8)
+        get(&c, terms + 32 * k + 16)
+        get(&d, terms + 32 * k + 24)
+        sums(&a, &b, &c, &d, totals + 4 * k)
+    for k in range(WIDTH):
+        if scalar is double:
+            growth[k] = -totals[k]
+        else:
+            growth[k].real, growth[k].imag = -totals[k], -totals[WIDTH + k]
 
 
 cdef void _form(
     octet* form, Panel* panel, Across* across, scalar* growth, Py_ssize_t* work
 ) noexcept nogil:
-    cdef double[2 * TILE] lines
-    cdef octet[2] sums
-    cdef Strip* strips
+    cdef double[2 * TILE] lines, terms
+    cdef Strip* strips = across.factors.strips
     cdef const Strip* along = panel.factors[0].strips
-    cdef Py_ssize_t k, first, number, coming, is_dropped
+    cdef Py_ssize_t k, coming, is_dropped, number = first_across(across.factors, panel.begin)[0]
     cdef unsigned lanes
-    number = first_across(across.factors, panel.begin)[0]
     while number >= 0:
-        strips = across.factors.strips + number
-        prefetch(strips.rows + strips.upcoming)
+        prefetch(strips[number].rows + strips[number].upcoming)
         prefetch(along[number].rows + along[number].active)
-        number = strips.next
+        prefetch(along[number].rows + along[number].active + WIDTH)
+        number = strips[number].next
     _load(panel, <const scalar*>panel.source.values)
-    for is_dropped in range(1 + panel.keeps_dropped):
+    for is_dropped in range(panel.keeps_dropped, -1, -1):
         strips = across.factors[is_dropped].strips
         number = first_across(across.factors + is_dropped, panel.begin)[0]
-        fill(&sums[0], 0.0)
-        fill(&sums[1], 0.0)
+        wipe(form, &terms[0], sizeof(scalar) // 8)
         while number >= 0:
-            coming, first = strips[number].next, number * WIDTH
+            coming = strips[number].next
             if coming >= 0:
-                _fetch(strips + coming, strips[coming].upcoming)
-                _fetch(along + coming, along[coming].active)
-            lanes = _crossing(form, strips + number, panel.begin, &lines[0], growth)
-            _weigh(
-                form, &lines[0], <const scalar*>across.pivots + first,
-                <const scalar*>across.solution + first, &sums[0], across.hermitian,
+                _fetch(strips + coming, strips[coming].upcoming, 2)
+                _fetch(along + coming, along[coming].active, 6)
+            lanes = _cross(
+                form, strips + number, panel.begin, across, number, &lines[0], &terms[0], growth
             )
             # The T version leaves out only the products of two dropped entries.
             for k in range(1 + panel.keeps_dropped - is_dropped):
@@ -308,13 +294,7 @@ cdef void _form(
                     form, panel, panel.factors[k].strips + number, &lines[0], lanes, growth
                 )
             number = coming
-        put(&sums[0], &lines[0])
-        put(&sums[1], &lines[WIDTH])
-        for k in range(0 if is_dropped else WIDTH):
-            if scalar is double:
-                growth[k] = -lines[k]
-            else:
-                growth[k].real, growth[k].imag = -lines[k], -lines[WIDTH + k]
+    _sum_growth(form, &terms[0], growth)
 
 
 cdef Py_ssize_t form(Panel* panel, Index begin, Across* across) noexcept nogil:
@@ -359,10 +339,10 @@ cdef class Side:
             double_data(row_scale), double_data(column_scale),
         )
 
-    def number(self, order, position):
-        """Line k comes from row order[k], and column j has the index position[j]."""
-        self.numbering = order, position
-        self.source.order, self.source.position = int_data(order), int_data(position)
+    def number(self, rows, columns):
+        """Line k comes from row rows[k], and column columns[k] has the index k."""
+        self.numbering = rows, inverse_permutation(columns)
+        self.source.order, self.source.position = int_data(rows), int_data(self.numbering[1])
 
     cdef object allocate(self, Panel* panel):
         cdef Py_ssize_t n = self.source.size, most = n + 2 * WIDTH

@@ -6,10 +6,12 @@ from krylith.pc.multilevel.octets cimport WIDTH
 # A strip of lines.pxd, as the solves read it: only its eliminated lines, and no places.
 ctypedef struct Head:
     Index first, width              # its lines
-    Index rows                      # past the diagonal block; a multiple of four
+    Index rows                      # past the diagonal block, a multiple of four; or the entries
     unsigned char[WIDTH] block      # the masks of the rows in the diagonal block
 
 # A run of strips. The values of each are those of its block, and then of its other rows.
+# Where the rows hold too few entries to repay their unpacking, the strips are flat: they have
+# no block and no masks, and for each entry WIDTH times its index plus its lane.
 ctypedef struct Run:
     Head* heads
     Index* indices
@@ -28,7 +30,7 @@ ctypedef struct Run:
 cdef class Strips:
     cdef readonly Py_ssize_t size, room, nnz
     cdef readonly int parts
-    cdef readonly bint single
+    cdef readonly bint single, is_flat
     cdef Py_ssize_t tail
     cdef bint is_complex
     cdef Run* runs                  # of the parts, and of the trunk

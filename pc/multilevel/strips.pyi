@@ -8,6 +8,7 @@ class Strips:
     nnz: int
     parts: int
     single: bool
+    is_flat: bool
     def __init__(
         self,
         lines: Lines,

@@ -4,17 +4,28 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from krylith.core.parts cimport in_parts
+from krylith.core.simd cimport simd_level, vectorized
 from krylith.core.tasks cimport run_tasks
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport int_data, typed_data
 from krylith.pc.multilevel.lines cimport Lines, Strip
-from krylith.pc.multilevel.octets cimport ALL, Halves, Row, Whole, bit_count, octet, with_octets
+from krylith.pc.multilevel.octets cimport ALL, Row, bit_count
 from krylith.pc.multilevel.sweeps cimport Sweep, sweep_run
 from krylith.pc.triangular.sweeps cimport all_finite, stored
 
 import numpy as np
 
 from krylith.core.arrays import INDEX
+
+#: Strips are flat under so many real entries to a row, for each `simd_level`; and under half
+#: as many again if they are complex.
+_FLAT = 9, 4, 1.9
+
+# The lanes of each mask, in order.
+cdef unsigned char[ALL + 1][WIDTH] LANES
+for _mask in range(ALL + 1):
+    for _place, _lane in enumerate([k for k in range(WIDTH) if _mask >> k & 1]):
+        LANES[_mask][_place] = _lane
 
 ctypedef struct Packing:
     const Strip* strips
@@ -23,7 +34,7 @@ ctypedef struct Packing:
     const unsigned char* closed     # for each strip, the mask of its eliminated lines
     Run* runs
     Py_ssize_t parts, tail, size, end   # rows from `end` on are left out
-    bint is_complex, single
+    bint is_complex, single, is_flat
 
 
 cdef inline unsigned _squeezed(unsigned mask, unsigned closed) noexcept nogil:
@@ -37,11 +48,10 @@ cdef inline unsigned _squeezed(unsigned mask, unsigned closed) noexcept nogil:
 
 
 cdef inline stored* _copy(
-    stored* values, const Strip* strip, unsigned packing, bint is_complex
+    stored* values, const double* given, unsigned mask, bint is_complex
 ) noexcept nogil:
-    cdef const double* given = strip.values + (packing >> 8)
     cdef stored[WIDTH] eight
-    cdef Py_ssize_t k, _, count = bit_count(packing & ALL)
+    cdef Py_ssize_t k, _, count = bit_count(mask)
     for _ in range(1 + is_complex):
         for k in range(WIDTH):
             eight[k] = given[k]
@@ -50,36 +60,68 @@ cdef inline stored* _copy(
     return values
 
 
-cdef void _pack(octet* form, const Packing* job, Index number, stored* values) noexcept nogil:
+cdef inline stored* _flatten(
+    stored* values, Index* indices, Index index, unsigned mask, const double* given, bint is_complex
+) noexcept nogil:
+    cdef stored[WIDTH] eight
+    cdef Index[WIDTH] places
+    cdef Py_ssize_t k, count = bit_count(mask)
+    for k in range(WIDTH):
+        places[k] = index * WIDTH + LANES[mask][k]
+    for k in range(WIDTH):
+        eight[k] = given[k]
+    memcpy(indices, places, sizeof(places))
+    memcpy(values, eight, sizeof(eight))
+    for k in range(count if is_complex else 0):
+        values[2 * k], values[2 * k + 1] = given[k], given[count + k]
+    return values + (count << is_complex)
+
+
+cdef inline stored* _pack_strip(
+    const Packing* job, Strip strip, unsigned closed, Py_ssize_t shift, Head* head, Run* run,
+    stored* values,
+) noexcept nogil:
+    cdef Index* indices = run.indices + run.row_count
+    cdef unsigned char* masks = run.masks + (0 if job.is_flat else run.row_count)
+    cdef Py_ssize_t k, count = 0, tail = job.tail, end = job.end, first = head.first
+    cdef bint is_complex = job.is_complex, is_flat = job.is_flat
+    cdef const Row* row = strip.rows
+    cdef const double* given
+    cdef unsigned mask
+    cdef Index index
+    memset(head.block, 0, WIDTH)
+    while not is_flat and row.index - first < bit_count(closed):
+        head.block[row.index - first] = mask = _squeezed(row.packing & ALL, closed)
+        values, row = _copy(values, strip.values + (row.packing >> 8), mask, is_complex), row + 1
+    while row.index < end:
+        index = row.index + (shift if row.index >= tail else 0)
+        mask, given = _squeezed(row.packing & ALL, closed), strip.values + (row.packing >> 8)
+        if is_flat:
+            values = _flatten(values, indices + count, index, mask, given, is_complex)
+            count += bit_count(mask)
+        else:
+            values = _copy(values, given, mask, is_complex)
+            indices[count], masks[count], count = index, mask, count + 1
+        row += 1
+    for k in range(0 if is_flat else 3):
+        indices[count + k], masks[count + k] = first, 0
+    head.rows = count if is_flat else (count + 3) & -4
+    return values
+
+
+cdef void _pack(const Packing* job, Index number, stored* values) noexcept nogil:
     cdef Run run = job.runs[number]
-    cdef Py_ssize_t s, k, count, first = job.firsts[number], tail = job.tail, end = job.end
-    cdef Py_ssize_t shift = number * (job.size - tail) if number < job.parts else 0
-    cdef bint is_complex = job.is_complex
-    cdef unsigned closed
-    cdef Strip strip
-    cdef Head head
-    cdef Row row
+    cdef Py_ssize_t s, first = job.firsts[number]
+    cdef Py_ssize_t shift = number * (job.size - job.tail) if number < job.parts else 0
+    cdef Head* head
     run.head_count = run.row_count = 0
     for s in range(job.bounds[number], job.bounds[number + 1]):
-        strip, closed, k, count = job.strips[s], job.closed[s], 0, run.row_count
-        if not closed:
-            continue
-        head.first, head.width = first, bit_count(closed)
-        memset(head.block, 0, WIDTH)
-        while strip.rows[k].index - first < head.width:
-            row, k = strip.rows[k], k + 1
-            head.block[row.index - first] = _squeezed(row.packing & ALL, closed)
-            values = _copy(values, &strip, row.packing, is_complex)
-        while strip.rows[k].index < end:
-            row, k = strip.rows[k], k + 1
-            run.indices[count] = row.index + (shift if row.index >= tail else 0)
-            run.masks[count], count = _squeezed(row.packing & ALL, closed), count + 1
-            values = _copy(values, &strip, row.packing, is_complex)
-        for k in range(3):
-            run.indices[count + k], run.masks[count + k] = first, 0
-        head.rows, first = (count - run.row_count + 3) & -4, first + head.width
-        run.heads[run.head_count], run.head_count = head, run.head_count + 1
-        run.row_count += head.rows
+        if job.closed[s]:
+            head = run.heads + run.head_count
+            head.first, head.width = first, bit_count(job.closed[s])
+            values = _pack_strip(job, job.strips[s], job.closed[s], shift, head, &run, values)
+            run.head_count, run.row_count = run.head_count + 1, run.row_count + head.rows
+            first += head.width
     run.value_count = values - <stored*>run.values
     memset(values, 0, WIDTH * sizeof(stored))
     job.runs[number] = run
@@ -89,9 +131,9 @@ cdef int _pack_run(void* packing, Index number, int worker) except -1 nogil:
     cdef const Packing* job = <const Packing*>packing
     cdef void* values = job.runs[number].values
     if job.single:
-        with_octets(_pack[Whole, float], _pack[Halves, float], job, number, values)
+        vectorized(_pack[float], job, number, values)
     else:
-        with_octets(_pack[Whole, double], _pack[Halves, double], job, number, values)
+        vectorized(_pack[double], job, number, values)
     return 0
 
 
@@ -117,8 +159,9 @@ cdef void _sweep_parts(const void* sharing, int member, int members, double* unu
 
 cdef void _sweep(Strips self, void* x, const void* reciprocals, bint conjugates) noexcept nogil:
     cdef Sharing job = Sharing(
-        Sweep(x, reciprocals, self.is_complex, self.single, conjugates), self.runs, self.parts,
-        <double*>x + (self.tail << self.is_complex), (self.size - self.tail) << self.is_complex,
+        Sweep(x, reciprocals, self.is_complex, self.single, self.is_flat, conjugates), self.runs,
+        self.parts, <double*>x + (self.tail << self.is_complex),
+        (self.size - self.tail) << self.is_complex,
     )
     cdef Py_ssize_t part, k
     if reciprocals:
@@ -132,12 +175,15 @@ cdef void _sweep(Strips self, void* x, const void* reciprocals, bint conjugates)
         sweep_run(&job.sweep, self.runs + self.parts)
 
 
-cdef list _make_room(Run* run, const Strip* strips, Py_ssize_t count, dtype, bint is_complex):
+cdef list _make_room(Run* run, const Strip* strips, Py_ssize_t count, Strips owner):
     cdef Py_ssize_t s, rows = 4, entries = 0
+    dtype = np.dtype(np.float32 if owner.single else np.float64)
     for s in range(count):
         rows, entries = rows + ((strips[s].end + 3) & -4), entries + strips[s].entries
-    heads, indices = np.empty(count * sizeof(Head), np.uint8), np.empty(rows, INDEX)
-    masks, values = np.empty(rows, np.uint8), np.empty((entries << is_complex) + WIDTH, dtype)
+    heads = np.empty(count * sizeof(Head), np.uint8)
+    indices = np.empty(entries + WIDTH if owner.is_flat else rows, INDEX)
+    masks = np.empty(0 if owner.is_flat else rows, np.uint8)
+    values = np.empty((entries << owner.is_complex) + WIDTH, dtype)
     run.heads, run.indices = <Head*>typed_data(heads, np.uint8), int_data(indices)
     run.masks, run.values = <unsigned char*>typed_data(masks, np.uint8), typed_data(values, dtype)
     return [values, heads, indices, masks]
@@ -154,7 +200,7 @@ cdef class Strips:
     def __init__(
         self, Lines lines not None, bint single, eliminated=None, bounds=(0,), bint trims=False
     ):
-        cdef Py_ssize_t k, n = lines.size
+        cdef Py_ssize_t k, rows = 0, n = lines.size
         self.size, self.parts, self.is_complex = n, len(bounds) - 1, lines.is_complex
         eliminated = np.ones(n, bool) if eliminated is None else eliminated
         closed = np.packbits(eliminated, bitorder="little")
@@ -162,17 +208,20 @@ cdef class Strips:
         strips = np.array([*(bound // WIDTH for bound in bounds), lines.strip_count], INDEX)
         self.single, self.tail = single, firsts[self.parts]
         self.room = n + max(self.parts - 1, 0) * (n - self.tail)
+        for k in range(lines.strip_count):
+            rows += lines.factor.strips[k].end
+        least = _FLAT[simd_level] * (1.5 if self.is_complex else 1) * rows
+        self.is_flat = lines.nnz < least and self.room * WIDTH < 2**31
         runs = np.empty((self.parts + 1) * sizeof(Run), np.uint8)
         self.runs, self.arrays = <Run*>typed_data(runs, np.uint8), []
         cdef Packing job = Packing(
             lines.factor.strips, int_data(strips), int_data(firsts),
             <unsigned char*>typed_data(closed, np.uint8), self.runs, self.parts, self.tail, n,
-            firsts[self.parts + 1] if trims else n, self.is_complex, single,
+            firsts[self.parts + 1] if trims else n, self.is_complex, single, self.is_flat,
         )
         for k in range(self.parts + 1):
             self.arrays.append(_make_room(
-                self.runs + k, job.strips + job.bounds[k], job.bounds[k + 1] - job.bounds[k],
-                np.dtype(np.float32 if single else np.float64), self.is_complex,
+                self.runs + k, job.strips + job.bounds[k], job.bounds[k + 1] - job.bounds[k], self
             ))
         self.arrays.append(runs)
         with nogil:

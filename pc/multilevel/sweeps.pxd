@@ -4,7 +4,7 @@ from krylith.pc.multilevel.strips cimport Run
 ctypedef struct Sweep:
     void* x
     const void* reciprocals
-    bint is_complex, single, conjugates
+    bint is_complex, single, is_flat, conjugates
 
 
 cdef void sweep_run(const Sweep* sweep, const Run* run) noexcept nogil

@@ -4,7 +4,7 @@ from libc.string cimport memcpy
 
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
-from krylith.core.simd cimport prefetch
+from krylith.core.simd cimport prefetch, vectorized
 from krylith.pc.multilevel.octets cimport (
     IN_TURN,
     TILE,
@@ -12,16 +12,17 @@ from krylith.pc.multilevel.octets cimport (
     Halves,
     Whole,
     add,
-    add_product,
     bit_count,
     fill,
     fill_from,
     get,
-    multiply_complex,
+    get_parts,
+    multiply_parts,
     octet,
-    product,
     put,
-    subtract_product,
+    put_parts,
+    subtract_parts,
+    subtract_times,
     sums,
     transpose,
     unpack,
@@ -48,9 +49,7 @@ cdef inline void _get_lines(octet* o, const scalar* x, Index width, double sign)
         parts[k] = (<const double*>(x + k))[0] if k < width else 0
         if scalar is not double:
             parts[WIDTH + k] = sign * x[k].imag if k < width else 0
-    get(o, &parts[0])
-    if scalar is not double:
-        get(o + 1, &parts[WIDTH])
+    get_parts(o, &parts[0], WIDTH, x)
 
 
 cdef inline void _put_lines(octet* o, scalar* x, Index width, double sign) noexcept nogil:
@@ -61,8 +60,7 @@ cdef inline void _put_lines(octet* o, scalar* x, Index width, double sign) noexc
         if width < WIDTH:
             memcpy(x, parts, width * sizeof(double))
     else:
-        put(o, &parts[0])
-        put(o + 1, &parts[WIDTH])
+        put_parts(o, &parts[0], WIDTH, x)
         for k in range(width):
             x[k].real, x[k].imag = parts[k], sign * parts[WIDTH + k]
 
@@ -84,14 +82,6 @@ cdef inline void _unpack_row(
             unpack(o + 1, values + bit_count(mask), mask)
 
 
-cdef inline void _subtract(octet* o, octet* a, octet* b, const scalar* kind) noexcept nogil:
-    subtract_product(o, a, b)
-    if scalar is not double:
-        add_product(o, a + 1, b + 1)
-        subtract_product(o + 1, a, b + 1)
-        subtract_product(o + 1, a + 1, b)
-
-
 cdef inline void _subtract_lane(
     octet* own, octet* row, Py_ssize_t lane, const scalar* kind
 ) noexcept nogil:
@@ -99,7 +89,7 @@ cdef inline void _subtract_lane(
     fill_from(&solved[0], own, lane)
     if scalar is not double:
         fill_from(&solved[1], own + 1, lane)
-    _subtract(own, row, &solved[0], kind)
+    subtract_parts(own, row, &solved[0], kind)
 
 
 cdef inline bint _has_block(const Head* head) noexcept nogil:
@@ -111,13 +101,10 @@ cdef inline bint _has_block(const Head* head) noexcept nogil:
 cdef inline const stored* _gather(
     octet* own, const stored* end, unsigned mask, const scalar* entry
 ) noexcept nogil:
-    cdef octet[2] row, spread
+    cdef octet[2] row
     end -= _length(mask, entry)
     _unpack_row(&row[0], end, mask, entry)
-    fill(&spread[0], (<const double*>entry)[0])
-    if scalar is not double:
-        fill(&spread[1], entry[0].imag)
-    _subtract(own, &row[0], &spread[0], entry)
+    subtract_times(own, &row[0], <const double*>entry, 1, entry)
     return end
 
 
@@ -134,10 +121,7 @@ cdef void _ascend(
         head = run.heads + number
         _get_lines(&own[0], x + head.first, head.width, 1)
         _get_lines(&row[0], <const scalar*>reciprocals + head.first, head.width, 1)
-        if scalar is double:
-            product(&own[0], &own[0], &row[0])
-        else:
-            multiply_complex(&own[0], &own[1], &row[0], &row[1])
+        multiply_parts(&own[0], &row[0], x)
         fill(&other[0], 0.0)
         fill(&other[1], 0.0)
         for _ in range(head.rows >> 2):
@@ -169,15 +153,11 @@ cdef inline const stored* _descend_block(
     for k in range(WIDTH):
         _unpack_row(&lanes[0], values, head.block[k], kind)
         values += _length(head.block[k], kind)
-        put(&lanes[0], rows + k * WIDTH)
-        if scalar is not double:
-            put(&lanes[1], rows + TILE + k * WIDTH)
+        put_parts(&lanes[0], rows + k * WIDTH, TILE, kind)
     for k in range(sizeof(scalar) // 8):
         transpose(own, lines + k * TILE, rows + k * TILE, IN_TURN, WIDTH)
     for k in range(WIDTH - 1):
-        get(&lanes[0], lines + k * WIDTH)
-        if scalar is not double:
-            get(&lanes[1], lines + TILE + k * WIDTH)
+        get_parts(&lanes[0], lines + k * WIDTH, TILE, kind)
         _subtract_lane(own, &lanes[0], k, kind)
     return values
 
@@ -186,10 +166,7 @@ cdef inline const stored* _times(
     octet* row, octet* own, const stored* values, unsigned mask, const scalar* kind
 ) noexcept nogil:
     _unpack_row(row, values, mask, kind)
-    if scalar is double:
-        product(row, row, own)
-    else:
-        multiply_complex(row, row + 1, own, own + 1)
+    multiply_parts(row, own, kind)
     return values + _length(mask, kind)
 
 
@@ -243,12 +220,58 @@ cdef void _sweep(
         _descend(form, run, values, x, -1 if sweep.conjugates else 1)
 
 
+cdef inline scalar _entry(
+    const stored* values, Py_ssize_t k, double sign, const scalar* kind
+) noexcept nogil:
+    cdef scalar value
+    if scalar is double:
+        value = values[k]
+    else:
+        value.real, value.imag = values[2 * k], sign * values[2 * k + 1]
+    return value
+
+
+cdef void _sweep_flat(
+    const Sweep* sweep, const Run* run, const stored* values, scalar* x
+) noexcept nogil:
+    cdef const unsigned* places = <const unsigned*>run.indices
+    cdef const scalar* reciprocals = <const scalar*>sweep.reciprocals
+    cdef const Head* head
+    cdef scalar* own
+    cdef scalar* target
+    cdef double sign = -1 if sweep.conjugates else 1
+    cdef Py_ssize_t number, k, end, at = run.row_count if reciprocals else 0
+    cdef size_t place
+    if not reciprocals:
+        for number in range(run.head_count):
+            own, end = x + run.heads[number].first, at + run.heads[number].rows
+            for k in range(at, end):
+                place = places[k]
+                target = x + place // WIDTH
+                target[0] = target[0] - _entry(values, k, sign, x) * own[place % WIDTH]
+            at = end
+        return
+    for number in range(run.head_count - 1, -1, -1):
+        head = run.heads + number
+        own = x + head.first
+        for k in range(head.width):
+            own[k] = own[k] * reciprocals[head.first + k]
+        for k in range(at - 1, at - 1 - head.rows, -1):
+            place = places[k]
+            target = own + place % WIDTH
+            target[0] = target[0] - _entry(values, k, 1, x) * x[place // WIDTH]
+        at -= head.rows
+
+
 cdef inline void _dispatch(
     const Sweep* sweep, const Run* run, const stored* values, scalar* x
 ) noexcept nogil:
-    with_octets(
-        _sweep[Whole, stored, scalar], _sweep[Halves, stored, scalar], sweep, run, values, x
-    )
+    if sweep.is_flat:
+        vectorized(_sweep_flat[stored, scalar], sweep, run, values, x)
+    else:
+        with_octets(
+            _sweep[Whole, stored, scalar], _sweep[Halves, stored, scalar], sweep, run, values, x
+        )
 
 
 cdef void sweep_run(const Sweep* sweep, const Run* run) noexcept nogil:

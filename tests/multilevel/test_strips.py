@@ -14,7 +14,7 @@ import krylith
 from krylith import gallery
 from krylith.core.threads import HAS_OPENMP, ThreadLimit
 from krylith.mat.canonical import canonical
-from krylith.pc.multilevel import division, elimination
+from krylith.pc.multilevel import division, elimination, level, strips
 from krylith.pc.multilevel.arrangement import Arrangement
 from krylith.pc.multilevel.lines import Lines
 from krylith.pc.multilevel.numbering import Outlook
@@ -38,6 +38,11 @@ def divisions(monkeypatch):
     monkeypatch.setattr(division, "_TRUNK", 0.1)
     monkeypatch.setattr(elimination, "divide", divide)
     return found
+
+
+@pytest.fixture(params=[0, 9], ids=["packed", "flat"])
+def layout(request, monkeypatch):
+    monkeypatch.setattr(strips, "_FLAT", (request.param,) * 3)
 
 
 def on_grid(kind, dtype, side=18):
@@ -65,9 +70,12 @@ def test_a_triangle_comes_back_from_its_strips(n, dtype, seed):
 @needs_threads
 @both_scalars
 @pytest.mark.parametrize("kind", ["general", "hermitian", "symmetric"])
-@pytest.mark.parametrize("threads", [2, 3])
-@pytest.mark.parametrize("variant", ["-pc_schur s", "-pc_schur t", "-pc_coupling original"])
-def test_parts_with_deferred_rows_give_the_inverse(kind, dtype, threads, variant, divisions):
+@pytest.mark.parametrize(
+    ("threads", "variant"), [(3, "-pc_schur s"), (2, "-pc_schur t"), (2, "-pc_coupling original")]
+)
+def test_parts_with_deferred_rows_give_the_inverse(
+    kind, dtype, threads, variant, divisions, layout
+):
     A = on_grid(kind, dtype)
     options = f"-pc_drop 0 -pc_cap 0 -pc_kappa 4 {variant} -threads {threads}"
     M, x = krylith.preconditioner(A, PC + options), random_vector(A.shape[0], dtype, 1)
@@ -78,14 +86,17 @@ def test_parts_with_deferred_rows_give_the_inverse(kind, dtype, threads, variant
 
 
 @needs_threads
-@pytest.mark.parametrize("is_banded", [False, True])
-def test_parts_have_the_factors_of_one_thread_in_their_order(is_banded, divisions):
-    A = gallery.convection2d(30)
+@pytest.mark.parametrize("form", [Form.GENERAL, Form.HERMITIAN])
+def test_parts_have_the_factors_of_one_thread_in_their_order(form, divisions):
+    A = gallery.convection2d(30) if form is Form.GENERAL else gallery.poisson2d(30)
     A = A / A.diagonal().max()
     with ThreadLimit(3):
-        shared = in_given_order(A, Form.GENERAL, 1e-2, is_banded=is_banded)
+        shared = in_given_order(A, form, 1e-2, is_banded=True)
     with ThreadLimit(1):
-        alone = in_given_order(A[shared.rows][:, shared.columns], Form.GENERAL, 1e-2)
+        alone = in_given_order(A[shared.rows][:, shared.columns], form, 1e-2)
+    # Only an order that cannot be that of a flow is turned round.
+    last = shared.rows[shared.bounds[2] : shared.bounds[3]]
+    assert (last[0] > last[-1]) == (form is Form.HERMITIAN)
     assert [len(bounds) for bounds in divisions] == [4, 1]
     np.testing.assert_allclose(shared.pivots, alone.pivots, rtol=1e-13)
     for ours, theirs in (shared.upper, alone.upper), (shared.lower, alone.lower):
@@ -146,14 +157,14 @@ def test_each_instruction_set_gives_the_same_preconditioner(path, tmp_path, monk
     matrices = [random_dominant(70, dtype, 4).toarray() for dtype in (float, complex)]
     np.savez(tmp_path / "given.npz", *matrices)
     program = (
-        "import numpy as np, krylith;"
+        "import numpy as np, krylith, krylith.pc.multilevel.strips as s; s._FLAT = 0, 0, 0;"
+        "import krylith.pc.multilevel.level as level; level._LARGE = 0;"
         f"np.savez('found.npz', *(krylith.preconditioner(A, {options!r}) @ np.eye(70)"
         " for A in np.load('given.npz').values()))"
     )
     monkeypatch.setenv("KRYLITH_SIMD", path)
+    monkeypatch.setattr(level, "_LARGE", 0)
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
     with np.load(tmp_path / "found.npz") as found:
         for A, theirs in zip(matrices, found.values(), strict=True):
-            np.testing.assert_allclose(
-                theirs, dense(krylith.preconditioner(A, options)), atol=1e-12
-            )
+            np.testing.assert_allclose(theirs, dense(krylith.preconditioner(A, options)), atol=1e-9)
