@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcmp
 
 from krylith.core.indices cimport Index
+from krylith.core.parts cimport aligned_start, share
 from krylith.core.scalars cimport cdouble, conjugate, magnitude, scalar
 from krylith.core.simd cimport prefetch
 from krylith.core.vector cimport double_data, int_data, scalar_data
@@ -39,22 +40,28 @@ cdef inline scalar _diagonal_entry(CSR A, const scalar* values, Py_ssize_t i) no
     return values[low] if low < high and A.column_indices[low] == i else 0
 
 
-cdef void _diagonal(CSR A, scalar* out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(min(A.rows, A.columns)):
+cdef void _diagonal(CSR A, scalar* out, int part, int parts) noexcept nogil:
+    cdef Py_ssize_t i, n = min(A.rows, A.columns)
+    for i in range(aligned_start(n, part, parts), aligned_start(n, part + 1, parts)):
         prefetch(<const scalar*>A.values + A.starts[i] + 256)
         prefetch(A.column_indices + A.starts[i] + 256)
         out[i] = _diagonal_entry(A, <const scalar*>A.values, i)
 
 
+cdef void _diagonal_part(const void* given, int part, int parts, double* unused) noexcept nogil:
+    cdef void** job = <void**>given
+    if (<CSR>job[0]).is_complex:
+        _diagonal(<CSR>job[0], <cdouble*>job[1], part, parts)
+    else:
+        _diagonal(<CSR>job[0], <double*>job[1], part, parts)
+
+
 def diagonal(CSR A not None):
     out = np.empty(min(A.rows, A.columns), A.dtype)
-    cdef void* data = scalar_data(out, A.is_complex)
+    cdef void* job[2]
+    job[0], job[1] = <void*>A, scalar_data(out, A.is_complex)
     with nogil:
-        if A.is_complex:
-            _diagonal(A, <cdouble*>data)
-        else:
-            _diagonal(A, <double*>data)
+        share(_diagonal_part, job, A.starts[A.rows] // 4, NULL, 0)
     return out
 
 

@@ -3,15 +3,15 @@
 Within each window of 256 rows, the rows are sorted by length and interleaved in slices of
 four, which leaves few branches to mispredict: the SELL-C-sigma of Kreutzer, Hager, Wellein,
 Fehske and Bishop, SIAM J. Sci. Comput. 36 (2014). Each entry also serves as its mirror image.
-Entries that are too far from the diagonal, or that join the rows of two threads, are kept
-apart, on both sides.
+Entries that are too far from the diagonal are kept apart, on both sides. So are those that join
+the rows of two threads, if they are few; otherwise each thread sums into a vector of its own.
 """
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from krylith.core.indices cimport Index
-from krylith.core.parts cimport in_parts
+from krylith.core.parts cimport aligned_start, in_parts
 from krylith.core.simd cimport Lanes, lane, lane_sum, lanes_of, load, prefetch, spread, vectorized
 from krylith.core.streams cimport real_product
 from krylith.core.threads cimport part_start, threads_for
@@ -39,13 +39,19 @@ cdef enum:
     # Longer rows are sorted as if they had this length.
     LONGEST = 255
     MAX_PARTS = 64
+    # Each of these many threads may have a vector of its own; the sums cost more with each.
+    MAX_PRIVATE = 4
+    SAMPLES = 256
 
 ctypedef struct Storage:
     Py_ssize_t rows
-    # Part p has the windows from windows[p], and the far entries from far_starts[p].
+    # Part p has the windows from windows[p], and window w the far entries from far_starts[w].
     int parts
     int windows[MAX_PARTS + 1]
-    int far_starts[MAX_PARTS + 1]
+    Index* far_starts
+    # Whether each part but the first sums into its own `rows` of `sums`.
+    bint is_private
+    double* sums
     # The rows of each window in the order of their slices, counted from its first.
     unsigned char* order
     Index* slice_starts
@@ -72,9 +78,11 @@ ctypedef struct Split:
 cdef inline Split _split(CSR A, const Storage* S, int part, Py_ssize_t i) noexcept nogil:
     cdef const Index* columns = A.column_indices
     cdef Py_ssize_t window = i - i % WINDOW
-    cdef Py_ssize_t low = max(<Py_ssize_t>S.windows[part] * WINDOW, window + WINDOW - REACH)
-    cdef Py_ssize_t high = min(<Py_ssize_t>S.windows[part + 1] * WINDOW, window + REACH)
+    cdef Py_ssize_t low = window + WINDOW - REACH, high = window + REACH
     cdef int near = A.starts[i], far = A.starts[i + 1]
+    if not S.is_private:
+        low = max(low, <Py_ssize_t>S.windows[part] * WINDOW)
+        high = min(high, <Py_ssize_t>S.windows[part + 1] * WINDOW)
     prefetch(columns + near + 256)
     while near < far and columns[near] < low:
         near += 1
@@ -83,6 +91,30 @@ cdef inline Split _split(CSR A, const Storage* S, int part, Py_ssize_t i) noexce
     if near == far or columns[near] >= i:
         return Split(near, near, far)
     return Split(near, near + 1 + last_at_most(columns + near, far - near, i - 1), far)
+
+
+cdef bint _parts_are_entangled(CSR A, const Storage* S) noexcept nogil:
+    """Whether over a twentieth of the entries in a sample of rows join two parts."""
+    cdef Py_ssize_t sample, i, k, window, part = 0, entries = 0, joining = 0
+    for sample in range(SAMPLES):
+        i = part_start(A.rows, sample, SAMPLES)
+        while S.windows[part + 1] <= i // WINDOW:
+            part += 1
+        for k in range(A.starts[i], A.starts[i + 1]):
+            window, entries = A.column_indices[k] // WINDOW, entries + 1
+            joining += not S.windows[part] <= window < S.windows[part + 1]
+    return 20 * joining > entries
+
+
+cdef void _even_out(Storage* S, Py_ssize_t stored) noexcept nogil:
+    """Give the parts equal shares of the slices."""
+    cdef int part, window = 0
+    for part in range(1, S.parts):
+        while S.slice_starts[window * SLICES] < part_start(stored, part, S.parts):
+            if window + 1 == S.windows[S.parts]:
+                break
+            window += 1
+        S.windows[part] = window
 
 
 cdef Py_ssize_t _lay_out(CSR A, Storage* S) noexcept nogil:
@@ -94,7 +126,6 @@ cdef Py_ssize_t _lay_out(CSR A, Storage* S) noexcept nogil:
     cdef int part, longest, far = 0
     cdef Split split
     for part in range(S.parts):
-        S.far_starts[part] = far
         for window in range(S.windows[part], S.windows[part + 1]):
             size = min(<Py_ssize_t>WINDOW, S.rows - window * WINDOW)
             order = S.order + window * WINDOW
@@ -116,7 +147,7 @@ cdef Py_ssize_t _lay_out(CSR A, Storage* S) noexcept nogil:
                     longest = max(longest, lengths[order[i]])
                 stored += 4 * <Py_ssize_t>longest
                 S.slice_starts[window * SLICES + r // 4 + 1] = <int>stored
-    S.far_starts[S.parts] = far
+            S.far_starts[window + 1] = far
     return stored
 
 
@@ -127,7 +158,7 @@ cdef void _fill_part(const void* job, int part, int parts, double* sums) noexcep
 cdef void _fill(CSR A, Storage* S, int part) noexcept nogil:
     cdef const double* values = <const double*>A.values
     cdef const Index* columns = A.column_indices
-    cdef Py_ssize_t i, r, k, at, window, base, size, far = S.far_starts[part]
+    cdef Py_ssize_t i, r, k, at, window, base, size, far = S.far_starts[S.windows[part]]
     cdef int slots[WINDOW]
     cdef Split split
     for window in range(S.windows[part], S.windows[part + 1]):
@@ -173,10 +204,14 @@ cdef void _multiply(const Job* job, int part, double* dot) noexcept nogil:
     cdef uint64_t four
     cdef double term, others = 0
     cdef Py_ssize_t window, first, size, r, k, end, a, b, c, d
+    cdef double* sums = job.y
+    if A.is_private and part:
+        sums = A.sums + (part - 1) * A.rows
+        memset(sums, 0, <Py_ssize_t>A.windows[part] * WINDOW * sizeof(double))
     for window in range(A.windows[part], A.windows[part + 1]):
         first = window * WINDOW
         size = min(<Py_ssize_t>WINDOW, A.rows - first)
-        x, y = job.x + first, job.y + first
+        x, y = job.x + first, sums + first
         others += real_product(y, A.diagonal + first, x, size)
         # The last slice of the matrix may be short; its spare lanes are zeros in row `first`.
         for r in range(0, size, 4):
@@ -201,9 +236,9 @@ cdef void _multiply(const Job* job, int part, double* dot) noexcept nogil:
             y[order[2]] += lane(total, 2)
             y[order[3]] += lane(total, 3)
             below += own * total
-    for k in range(A.far_starts[part], A.far_starts[part + 1]):
+    for k in range(A.far_starts[A.windows[part]], A.far_starts[A.windows[part + 1]]):
         term = A.far_values[k] * job.x[A.far_columns[k]]
-        job.y[A.far_rows[k]] += term
+        sums[A.far_rows[k]] += term
         others += job.x[A.far_rows[k]] * term
     dot[0] += 2 * lane_sum(below) + others
 
@@ -214,11 +249,25 @@ cdef void _multiply_parts(const void* job, int thread, int threads, double* dot)
         vectorized(_multiply, <Job*>job, part, dot)
 
 
+cdef void _add_sums(const void* given, int thread, int threads, double* unused) noexcept nogil:
+    cdef const Job* job = <const Job*>given
+    cdef const Storage* A = job.A
+    cdef const double* sums
+    cdef Py_ssize_t i, part, first = aligned_start(A.rows, thread, threads)
+    cdef Py_ssize_t end = aligned_start(A.rows, thread + 1, threads)
+    for i in range(max(first, <Py_ssize_t>A.windows[1] * WINDOW), end):
+        job.y[i] = 0
+    for part in range(1, A.parts):
+        sums = A.sums + (part - 1) * A.rows
+        for i in range(first, min(end, <Py_ssize_t>A.windows[part + 1] * WINDOW)):
+            job.y[i] += sums[i]
+
+
 cdef class Triangle(Mat):
     """The plan for a real matrix that equals its transpose; `adopt` it if `bytes` are few."""
 
     cdef readonly Py_ssize_t bytes
-    cdef Py_ssize_t stored
+    cdef Py_ssize_t stored, far
     cdef list arrays
     cdef Storage storage
 
@@ -239,9 +288,16 @@ cdef class Triangle(Mat):
         S.windows[S.parts] = windows
         S.order = <unsigned char*>self.zeros(windows * WINDOW, np.uint8)
         S.slice_starts = <Index*>self.zeros(windows * SLICES + 1, INDEX)
+        S.far_starts = <Index*>self.zeros(windows + 1, INDEX)
         with nogil:
+            S.is_private = 1 < S.parts <= MAX_PRIVATE and _parts_are_entangled(A, S)
             self.stored = _lay_out(A, S)
-        self.bytes = 10 * (self.stored + A.rows) + 16 * <Py_ssize_t>S.far_starts[S.parts]
+        self.far = S.far_starts[windows]
+        self.bytes = 10 * (self.stored + A.rows) + 16 * self.far
+        if S.is_private:
+            _even_out(S, self.stored)
+            S.sums = <double*>self.zeros((S.parts - 1) * A.rows, np.float64)
+            self.bytes += 8 * S.parts * A.rows
 
     def setup(self, A):
         cdef Storage* S = &self.storage
@@ -250,9 +306,9 @@ cdef class Triangle(Mat):
         S.offsets = <Offset*>self.zeros(self.stored, np.uint16)
         S.values = <double*>self.zeros(self.stored, np.float64)
         S.diagonal = <double*>self.zeros(self.rows, np.float64)
-        S.far_rows = <Index*>self.zeros(S.far_starts[S.parts], INDEX)
-        S.far_columns = <Index*>self.zeros(S.far_starts[S.parts], INDEX)
-        S.far_values = <double*>self.zeros(S.far_starts[S.parts], np.float64)
+        S.far_rows = <Index*>self.zeros(self.far, INDEX)
+        S.far_columns = <Index*>self.zeros(self.far, INDEX)
+        S.far_values = <double*>self.zeros(self.far, np.float64)
         job[0], job[1] = <void*>entries, S
         with nogil:
             in_parts(_fill_part, job, S.parts, NULL, 0)
@@ -265,6 +321,8 @@ cdef class Triangle(Mat):
         cdef int threads = min(threads_for(2 * self.stored + self.rows), self.storage.parts)
         cdef double dot
         in_parts(_multiply_parts, &job, threads, &dot, 1)
+        if self.storage.is_private:
+            in_parts(_add_sums, &job, threads, NULL, 0)
         local[0] = dot
         return 0
 

@@ -1,9 +1,9 @@
 """A finished factor, packed for the solves, and their sharing among threads."""
 
 cimport cython
+from cython.parallel cimport parallel
 from libc.string cimport memcpy, memset
 
-from krylith.core.parts cimport in_parts
 from krylith.core.simd cimport simd_level, vectorized
 from krylith.core.tasks cimport run_tasks
 from krylith.core.threads cimport threads_for
@@ -11,11 +11,23 @@ from krylith.core.vector cimport int_data, typed_data
 from krylith.pc.multilevel.lines cimport Lines, Strip
 from krylith.pc.multilevel.octets cimport ALL, Row, bit_count
 from krylith.pc.multilevel.sweeps cimport Sweep, sweep_run
+from krylith.pc.triangular.pipeline cimport (
+    Progress,
+    announce,
+    omp_get_num_threads,
+    omp_get_thread_num,
+    wait_for,
+)
 from krylith.pc.triangular.sweeps cimport all_finite, stored
 
 import numpy as np
 
 from krylith.core.arrays import INDEX
+
+cdef enum:
+    BEGUN = 1
+    DONE = 2
+    MOST_PARTS = 64     # that are swept at once
 
 #: Strips are flat under so many real entries to a row, for each `simd_level`; and under half
 #: as many again if they are complex.
@@ -143,10 +155,10 @@ ctypedef struct Sharing:
     int parts
     double* tail
     Py_ssize_t length   # of the tail, in doubles
+    Progress* team
 
 
-cdef void _sweep_parts(const void* sharing, int member, int members, double* unused) noexcept nogil:
-    cdef const Sharing* job = <const Sharing*>sharing
+cdef void _sweep_parts(const Sharing* job, int member, int members) noexcept nogil:
     cdef int part = member
     while part < job.parts:
         if part and job.sweep.reciprocals:
@@ -157,22 +169,45 @@ cdef void _sweep_parts(const void* sharing, int member, int members, double* unu
         part += members
 
 
+cdef void _sweep_as(const Sharing* job, int member, int members) noexcept nogil:
+    """The members wait for each other awake, since to wake one takes longer than the trunk."""
+    cdef Py_ssize_t other, k
+    if member == 0 and job.sweep.reciprocals:
+        sweep_run(&job.sweep, job.runs + job.parts)
+    if member:
+        wait_for(job.team, BEGUN)
+    else:
+        announce(job.team, BEGUN)
+    _sweep_parts(job, member, members)
+    if member:
+        announce(job.team + member, DONE)
+        wait_for(job.team, DONE)
+        return
+    for other in range(1, members):
+        wait_for(job.team + other, DONE)
+    if not job.sweep.reciprocals:
+        for other in range(1, job.parts):
+            for k in range(job.length):
+                job.tail[k] += job.tail[other * job.length + k]
+        sweep_run(&job.sweep, job.runs + job.parts)
+    announce(job.team, DONE)
+
+
 cdef void _sweep(Strips self, void* x, const void* reciprocals, bint conjugates) noexcept nogil:
+    cdef Progress[MOST_PARTS] team
     cdef Sharing job = Sharing(
         Sweep(x, reciprocals, self.is_complex, self.single, self.is_flat, conjugates), self.runs,
         self.parts, <double*>x + (self.tail << self.is_complex),
-        (self.size - self.tail) << self.is_complex,
+        (self.size - self.tail) << self.is_complex, &team[0],
     )
-    cdef Py_ssize_t part, k
-    if reciprocals:
-        sweep_run(&job.sweep, self.runs + self.parts)
-    if self.parts:
-        in_parts(_sweep_parts, &job, min(self.parts, threads_for(self.nnz)), NULL, 0)
-    if not reciprocals:
-        for part in range(1, self.parts):
-            for k in range(job.length):
-                job.tail[k] += job.tail[part * job.length + k]
-        sweep_run(&job.sweep, self.runs + self.parts)
+    cdef int member, members = max(min(self.parts, threads_for(self.nnz), <int>MOST_PARTS), 1)
+    for member in range(members):
+        team[member].position = 0
+    if members == 1:
+        _sweep_as(&job, 0, 1)
+    else:
+        with parallel(num_threads=members):
+            _sweep_as(&job, omp_get_thread_num(), omp_get_num_threads())
 
 
 cdef list _make_room(Run* run, const Strip* strips, Py_ssize_t count, Strips owner):

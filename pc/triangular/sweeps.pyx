@@ -7,22 +7,19 @@ from krylith.core.indices cimport Index
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport Vec, double_data, int_data, typed_data
 from krylith.pc.base cimport PC
+from krylith.pc.triangular.pipeline cimport (
+    MOST_THREADS,
+    Progress,
+    announce,
+    omp_get_num_threads,
+    omp_get_thread_num,
+    wait_for,
+)
 
 import numpy as np
 
 from krylith.core.errors import InputError
 from krylith.mat import checks
-
-cdef extern from "krylith/pc/triangular/pipeline.h" nogil:
-    enum:
-        MOST_THREADS "KRYLITH_PIPELINE_THREADS"
-    ctypedef struct Progress "krylith_progress":
-        int position
-        int stalls
-    void announce "krylith_announce"(Progress* own, int position) noexcept
-    bint wait_for "krylith_wait_for"(const Progress* other, int position) noexcept
-    int omp_get_num_threads() noexcept
-    int omp_get_thread_num() noexcept
 
 cdef enum:
     # Threads that stall this often in one sweep are competing for cores ...

@@ -167,3 +167,16 @@ def test_a_hermitian_matrix_does_not_equal_its_transpose():
     entries = canonical(random_dominant(30, complex, hermitian=True))
     assert entries.is_hermitian
     assert not entries.equals_transpose
+
+
+@pytest.mark.parametrize("threads", [2, 3, 5])
+def test_the_triangle_on_threads_with_a_numbering_that_is_not_local(threads):
+    A = gallery.poisson2d(270)
+    shuffle = np.random.default_rng(0).permutation(A.shape[0])
+    A, x = sparse.csr_array(A)[shuffle][:, shuffle], np.cos(np.arange(A.shape[0]))
+    with ThreadLimit(threads):
+        entries = canonical(A)
+        triangle = Triangle(entries).adopt(entries)
+        assert_allclose(triangle @ x, A @ x, atol=1e-12)
+    with ThreadLimit(1):
+        assert_allclose(triangle @ x, A @ x, atol=1e-12)

@@ -16,6 +16,7 @@ from krylith.mat.ordering.contraction import contract_pairs
 from krylith.mat.ordering.envelope import envelope_of, rcm_order
 from krylith.mat.ordering.graph import graph_of
 from krylith.mat.ordering.growth import estimate_factor, survey
+from krylith.mat.scaling import maxima
 
 
 def assert_contracts(A, seed):
@@ -45,6 +46,17 @@ def test_threads_contract_and_transpose_alike(threads):
     expected = sparse.csr_array(A.T)
     for name in "indptr", "indices", "data":
         assert np.array_equal(getattr(found, name), getattr(expected, name))
+
+
+def test_threads_find_the_diagonal_and_the_maxima():
+    A = sparse.csr_array(sparse.kron(gallery.convection2d(70), np.arange(1.0, 17).reshape(4, 4)))
+    scale = np.linspace(1, 2, A.shape[0])
+    with ThreadLimit(3):
+        diagonal, (rows, columns) = canonical(A).diagonal(), maxima(canonical(A), scale, scale)
+    sizes = abs(sparse.diags_array(scale) @ A @ sparse.diags_array(scale))
+    assert np.array_equal(diagonal, A.diagonal())
+    np.testing.assert_allclose(rows, sizes.max(axis=1).toarray().ravel())
+    np.testing.assert_allclose(columns, sizes.max(axis=0).toarray().ravel())
 
 
 def test_a_pattern_that_is_known_to_be_symmetric_has_the_same_graph():
