@@ -71,6 +71,7 @@ NEEDS_COPIES = """
 #endif
 int main(void) { return 0; }
 """
+CALLS_KERNEL = re.compile(rb"krylith_(vectorized|with_octets)\(")
 CHOOSER = """
 #include <Python.h>
 #include "krylith/core/simd.h"
@@ -199,7 +200,7 @@ class BuildExtensions(build_ext):
                         binaries.append(shutil.copyfile(found, core / name))
 
     def build_extension(self, extension: Extension) -> None:
-        if self.needs_copies and b"krylith_vectorized(" in Path(extension.sources[0]).read_bytes():
+        if self.needs_copies and CALLS_KERNEL.search(Path(extension.sources[0]).read_bytes()):
             extension = self.in_copies(extension)
         super().build_extension(extension)
 

@@ -64,3 +64,11 @@ def test_the_modules_of_api_import_each_other_without_a_cycle():
     graph = {module.removesuffix(".__init__"): imports for module, imports in graph.items()}
     assert "krylith.solving.contest" in graph["krylith.solving.solver"]
     TopologicalSorter({key: imports - {key} for key, imports in graph.items()}).prepare()
+
+
+def test_clang_copies_each_module_whose_kernels_gcc_copies():
+    headers = [path.read_text("utf-8") for layer in LAYERS for path in (ROOT / layer).rglob("*.h")]
+    macros = re.findall(r"#define (\w+)\((?:.*\\\n)+\s*KRYLITH_COPY\(", "\n".join(headers))
+    (known,) = re.findall(r'CALLS_KERNEL = .*rb"(.*)"', (ROOT / "setup.py").read_text("utf-8"))
+    assert macros
+    assert [name for name in macros if not re.match(known, f"{name}(")] == []
