@@ -6,7 +6,6 @@ There they learn the cause, finish or cancel what was under way, and raise it.
 """
 
 import os
-import pickle
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
@@ -16,10 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from krylith.core.arrays import Array
 from krylith.core.errors import InputTypeError
 from krylith.core.threads import ThreadLimit, thread_count
-from krylith.mat.mpi import library
+from krylith.mat.mpi import library, parcel
 from krylith.mat.mpi.calls import Calls, DirectCalls
 from krylith.mat.mpi.channel import Channel
 from krylith.mat.mpi.failure import Failure
@@ -27,8 +25,6 @@ from krylith.mat.mpi.library import mpi
 
 #: A rank with a core of its own polls for so many seconds before it naps between polls.
 _SPIN = 2e-3
-#: An array of more bytes travels beside its pickle, without a copy.
-_INLINE = 2**13
 
 
 @cache
@@ -58,19 +54,6 @@ class Traffic:
     bytes: int
     reductions: int
     reduced_bytes: int
-
-
-def _packed(value: Any) -> list[Array]:
-    """An object as bytes: a pickle that knows the sizes of the large arrays, and then those."""
-    large: list[Array] = []
-
-    def is_inline(buffer: pickle.PickleBuffer) -> bool:
-        if not (small := buffer.raw().nbytes <= _INLINE):
-            large.append(np.frombuffer(buffer.raw(), np.uint8))
-        return small
-
-    body = pickle.dumps(value, 5, buffer_callback=is_inline)
-    return [np.frombuffer(pickle.dumps((body, list(map(len, large))), 5), np.uint8), *large]
 
 
 class Team(Channel):
@@ -116,51 +99,35 @@ class Team(Channel):
 
         If every rank knows the other ranks that send to it, `sources` saves a reduction.
         """
-        others = {rank: value for rank, value in outgoing.items() if rank != self.rank}
-        distinct = {id(value): value for value in others.values()}
-        packed = {key: _packed(value) for key, value in distinct.items()}
-        parcels = {rank: packed[id(value)] for rank, value in others.items()}
-        sizes = self._announce({rank: parts[0].size for rank, parts in parcels.items()}, sources)
-        heads = self._trade({rank: parts[:1] for rank, parts in parcels.items()}, sizes)
-        opened = {rank: pickle.loads(parts[0].data) for rank, parts in heads.items()}
-        arrays = self._trade(
-            {rank: parts[1:] for rank, parts in parcels.items()},
-            {rank: lengths for rank, (_, lengths) in opened.items()},
-        )
-        incoming = {rank: pickle.loads(opened[rank][0], buffers=arrays[rank]) for rank in opened}
+        others, expected = [rank for rank in outgoing if rank != self.rank], sources is not None
+        if sources is None:
+            # The count also keeps a quick rank from starting the next exchange during this one.
+            targets = np.zeros(self.ranks)
+            targets[others] = 1
+            sources = (self.next_sender() for _ in range(int(self.sum(targets)[self.rank])))
+        # What goes to several ranks is packed once.
+        packed: dict[int, Any] = {}
+        for rank in others:
+            if (key := id(outgoing[rank])) not in packed:
+                packed[key] = parcel.packed(outgoing[rank])
+            self.post(True, packed[key][0], rank, expected)
+        labels = {}
+        for source in sources:
+            labels[source] = np.empty(parcel.LABEL_SIZE, np.int64)
+            self.post(False, labels[source], source, expected)
+        self.wait()
+        arrays = {source: parcel.room_for(label) for source, label in labels.items()}
+        for source, room in arrays.items():
+            for array in room:
+                self.post(False, array, source)
+        for rank in others:
+            for array in packed[id(outgoing[rank])][1]:
+                self.post(True, array, rank)
+        self.wait()
+        incoming = {source: parcel.unpacked(labels[source], arrays[source]) for source in labels}
         if self.rank in outgoing:
             incoming[self.rank] = outgoing[self.rank]
         return dict(sorted(incoming.items()))
-
-    def _announce(
-        self, sizes: Mapping[int, int], sources: Iterable[int] | None
-    ) -> dict[int, list[int]]:
-        """Tell these ranks how many bytes will come, and learn the same from others."""
-        expected = sources is not None
-        if sources is None:
-            # The count also keeps a quick rank from starting the next exchange during this one.
-            targets = np.bincount(np.array(list(sizes), int), minlength=self.ranks)
-            sources = (self.next_sender() for _ in range(int(self.sum(targets)[self.rank])))
-        for rank, size in sizes.items():
-            self.post(True, np.array([size], np.int64), rank, expected)
-        notes = {}
-        for source in sources:
-            notes[source] = np.empty(1, np.int64)
-            self.post(False, notes[source], source, expected)
-        self.wait()
-        return {source: note.tolist() for source, note in notes.items()}
-
-    def _trade(
-        self, outgoing: Mapping[int, list[Array]], sizes: Mapping[int, list[int]]
-    ) -> dict[int, list[Array]]:
-        """Send arrays of bytes, and receive others of these sizes."""
-        incoming = {rank: [np.empty(size, np.uint8) for size in sizes[rank]] for rank in sizes}
-        for sends, arrays in ((False, incoming), (True, outgoing)):
-            for rank, parts in arrays.items():
-                for part in parts:
-                    self.post(sends, part, rank)
-        self.wait()
-        return incoming
 
     def allgather(self, value: Any) -> list[Any]:
         others = [rank for rank in range(self.ranks) if rank != self.rank]

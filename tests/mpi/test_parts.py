@@ -11,7 +11,7 @@ from scipy import sparse
 import krylith
 from krylith.mat.canonical import from_scipy
 from krylith.mat.gallery.shapes import GRIDS
-from krylith.mat.mpi import columns
+from krylith.mat.mpi import columns, parcel
 from krylith.mat.mpi.boxes import Boxes
 
 
@@ -124,3 +124,25 @@ def test_rows_are_split_merged_and_added(rows, below, size, is_complex, seed):
     total = columns.mapped_sum(A, own, below + 1, table, B).to_scipy()
     np.testing.assert_array_equal(total.toarray(), np.pad(a, ((0, 0), (1, 1))) + b)
     assert all((np.diff(row) > 0).all() for row in np.split(total.indices, total.indptr))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        np.arange(6).reshape(2, 3).T,
+        (np.ones((3, 0), complex), np.arange(9, dtype=np.int32)[::2], np.zeros(0, bool)),
+        (),
+        (np.ones(2), None, "text"),
+        (np.ones((2, 2, 2)), np.array(3.0), np.ones(2, np.float32), np.ones(2, ">f8")),
+        tuple(np.full(2000, k) for k in range(25)),
+    ],
+)
+def test_a_parcel_arrives_as_it_was(value):
+    label, arrays = parcel.packed(value)
+    room = parcel.room_for(label)
+    for sent, place in zip(arrays, room, strict=True):
+        assert sent.flags.c_contiguous and (sent.shape, sent.dtype) == (place.shape, place.dtype)
+        place[...] = sent
+    arrived = parcel.unpacked(label, room)
+    assert label.size == parcel.LABEL_SIZE and type(arrived) is type(value)
+    np.testing.assert_equal(arrived, value)

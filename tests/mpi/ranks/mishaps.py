@@ -1,4 +1,4 @@
-"""On 2, 3 and 4 uneven ranks: each component meets an error on one rank, at several moments."""
+"""On 1 to 4 uneven ranks: each component meets an error on one rank, at several moments."""
 
 import inspect
 import os
@@ -99,4 +99,4 @@ def check_ams(comm):
     )
 
 
-run_checks(globals(), *map(first_ranks, (2, 3, 4)))
+run_checks(globals(), *map(first_ranks, (1, 2, 3, 4)))
