@@ -72,8 +72,8 @@ class Share:
         """The same with the ghosts' rows, less their entries beyond the window."""
         return self.entries
 
-    def ghost_block(self) -> CSR | None:
-        """Those rows alone."""
+    def some_ghosts(self, chosen: Array) -> tuple[Array, CSR, Array] | None:
+        """The columns of the ghosts that their owners chose, those rows, and their full lengths."""
         return None
 
     def with_numbers(self, entries: CSR, numbers: Array, owned: int) -> Self:

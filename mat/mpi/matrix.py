@@ -40,9 +40,9 @@ class _Product(OverlappedProduct):
 class Operator(_Product):
     """The product with rows that a set-up has computed."""
 
-    def __init__(self, rows: RowBlock) -> None:
+    def __init__(self, rows: RowBlock, diagonal_block: CSR | None = None) -> None:
         outer = RowBlock(rows.off_diagonal_block(), rows.row_layout, rows.window)
-        self.join(rows.diagonal_block(), Border(outer))
+        self.join(diagonal_block or rows.diagonal_block(), Border(outer))
 
 
 class Distributed(_Product):

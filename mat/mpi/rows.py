@@ -105,8 +105,12 @@ class RowBlock(Share):
     def at_window(self, values: Array) -> Array:
         return self.window.values(values)
 
-    def ghost_block(self) -> CSR:
-        return in_window(self.ghost_rows(self.halo), self.window)
+    def some_ghosts(self, chosen: Array) -> tuple[Array, CSR, Array]:
+        pieces = self.halo.collect(lambda rows: (chosen[rows], self.parcel(rows[chosen[rows]])))
+        at = np.flatnonzero(np.concatenate([mask for mask, _ in pieces]))
+        rows = GlobalRows.joined(parcel for _, parcel in pieces)
+        columns = self.window.positions(self.window.ghosts[at])
+        return columns, in_window(rows, self.window), np.diff(rows.indptr)
 
     def with_numbers(self, entries: CSR, numbers: Array, owned: int) -> "RowBlock":
         rows, columns = Layout(self.reducer, entries.rows), Layout(self.reducer, owned)

@@ -84,9 +84,6 @@ class Grid:
     """
 
     matrix: Share
-    A: CSR
-    #: The same matrix in the format with the fastest product at hand.
-    operator: Mat
     hermitian: bool
     diagonal: Array
     #: The finest diagonal's magnitudes, summed over what each unknown stands for.
@@ -98,41 +95,52 @@ class Grid:
     depth: int = 0
     #: Which rank holds which rows, if the next finer grid is spread over ranks, or this one is.
     layout: Any = None
+    #: The finest matrix as the caller gave it.
+    given: Mat | None = None
     #: Its graph, once a step has needed it.
     couplings: Any = None
-
-    def __post_init__(self) -> None:
-        pass
 
     @staticmethod
     def finest(given: Mat) -> "Grid":
         """The grid of the caller's matrix."""
-        matrix, A, null, kind = share_of(given), own_block(given), given.null_basis(), Grid
+        matrix, null = share_of(given), given.null_basis()
+        kind: type[Grid] = Grid
         if matrix.reducer.ranks > 1:
             from krylith.pc.multigrid.spread import SpreadGrid
 
             kind = SpreadGrid
-        hermitian, diagonal = bool(given.is_hermitian), A.diagonal()
-        mass = np.abs(diagonal)
+        hermitian, mass = bool(given.is_hermitian), np.abs(matrix.diagonal())
         if not matrix.reducer.all(mass.min(initial=1) >= np.finfo(float).tiny):
             matrix = matrix.plus_diagonal(_for_empty_rows(matrix, mass))
-            A, given = matrix.diagonal_block(), matrix.system(hermitian)
-            diagonal = A.diagonal()
-            mass = np.abs(diagonal)
+            given, mass = matrix.system(hermitian), np.abs(matrix.diagonal())
         elif null is not None:
             # Inner solvers get the matrix without its declared null space, and do not project.
             matrix = matrix.with_values(matrix.entries.data)
-            A, given = matrix.diagonal_block(), matrix.system(hermitian)
-        return kind(matrix, A, given, hermitian, diagonal, mass, null=null)
+            given = matrix.system(hermitian)
+        return kind(matrix, hermitian, matrix.diagonal(), mass, null=null, given=given)
 
     @property
     def reducer(self) -> Reducer:
         return self.matrix.reducer
 
     @cached_property
+    def A(self) -> CSR:
+        return self.matrix.diagonal_block() if self.given is None else own_block(self.given)
+
+    @cached_property
+    def operator(self) -> Mat:
+        """The matrix in the format with the fastest product at hand."""
+        return self.given or self.A
+
+    @cached_property
+    def system(self) -> Mat:
+        """The matrix for an inner solver."""
+        return self.given or self.matrix.system(self.hermitian)
+
+    @cached_property
     def size(self) -> tuple[int, int]:
         """The rows and the entries of all processes."""
-        rows, entries = self.reducer.sum([self.A.rows, self.matrix.entries.nnz])
+        rows, entries = self.reducer.sum([len(self.diagonal), self.matrix.entries.nnz])
         return int(rows), int(entries)
 
     @property
@@ -148,11 +156,6 @@ class Grid:
     @cached_property
     def adjoint(self) -> Share:
         return Share(conjugated(self.transpose))
-
-    @cached_property
-    def system(self) -> Mat:
-        """The matrix for an inner solver."""
-        return self.operator
 
     @property
     def remote(self) -> Array | None:
@@ -237,12 +240,7 @@ class Grid:
             matrix = matrix.plus_diagonal(mass * floating)
         hermitian = self.hermitian and transfers.mirrored
         rest = matrix.diagonal(), mass, transfers.vectors, transfers.nodes, null, self.depth + 1
-        return type(self)(matrix, *self._parts(matrix), hermitian, *rest)
-
-    @staticmethod
-    def _parts(matrix: Share) -> tuple[CSR, Mat]:
-        """Its `A` and its `operator`."""
-        return matrix.entries, matrix.entries
+        return type(self)(matrix, hermitian, *rest)
 
     def _terms(self, transfers: Transfers, limit: int | None = None) -> Any:
         """What this process's rows give to R A P.

@@ -26,8 +26,8 @@ from krylith.pc.solver_base import SolverBase
 AFFORDABLE = 1.5
 #: The calls of a visit to a level, however small, take as long as so many entries.
 _VISIT = 500
-#: On a rank with fewer entries, the unit of that cost includes the levels with messages.
-_SMALL_SHARE = 300_000
+#: Across ranks an iteration takes at least as long as so many entries, if only for its messages.
+_LEAST_SHARE = 400_000
 #: The most rows whose dense inverse is cheaper than a sparse factorization.
 _DENSE_ROWS = 300
 #: A smoother is damped until its largest eigenvalue is no more than this.
@@ -197,8 +197,7 @@ class Hierarchy(Cycle):
         """
         costs = [cost.entries + _VISIT for cost in self._costs]
         messages = [cost.messages for cost in self._costs]
-        across = sum(sum(cost) for cost in self._costs if cost.messages)
-        unit = max(costs[0], min(across, _SMALL_SHARE))
+        unit = max(costs[0], _LEAST_SHARE if messages[0] else 0)
         repeats, visits = [], 1
         for depth, budget in enumerate(budgets, 1):
             each = max(costs[depth:]) + sum(messages[depth:])

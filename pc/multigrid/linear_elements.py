@@ -23,7 +23,7 @@ from krylith.pc.multigrid.spectrum import serial_blas
 from krylith.pc.multigrid.structure import QUORUM
 from krylith.pc.multigrid.suitability import unbalances
 from krylith.pc.multigrid.transfer import injection
-from krylith.pc.multigrid.vertices import enclosing, renumber
+from krylith.pc.multigrid.vertices import Enclosures
 
 #: A sum vanishes if it is below this share of its terms' magnitudes. A mass term leaves a little.
 _VANISHING = 2e-3
@@ -75,13 +75,13 @@ class _Mesh(NamedTuple):
     def of(cls, graph: Share) -> "_Mesh | None":
         """None if the vertices are too many, or come as twins: several unknowns to a node."""
         pattern, reducer = graph.entries, graph.reducer
-        degrees, ghosts = graph.at_window(np.diff(pattern.indptr)), pattern.columns - pattern.rows
-        most = int(_MOST_VERTICES * pattern.rows) + ghosts
-        found = enclosing(pattern, graph.ghost_block(), graph.own.start, degrees, most)
-        if not reducer.all(found is not None) or not found:
+        found, ghosts = Enclosures(pattern, graph.own.start), pattern.columns - pattern.rows
+        if not reducer.all(found.search(int(_MOST_VERTICES * pattern.rows) + ghosts)):
             return None
-        is_vertex, table, lengths, twins = found
-        rows, vertices, twins = reducer.sum([pattern.rows, is_vertex.sum(), twins])
+        if others := graph.some_ghosts(found.is_vertex):
+            found.add(*others)
+        is_vertex = found.is_vertex
+        rows, vertices, twins = reducer.sum([pattern.rows, is_vertex.sum(), found.twins])
         if vertices > _MOST_VERTICES * rows or 4 * twins >= vertices:
             return None
         numbers = np.full(pattern.rows, -1, np.int64)
@@ -89,23 +89,21 @@ class _Mesh(NamedTuple):
         numbers = graph.at_window(numbers)
         places, positions = np.flatnonzero(numbers >= 0), np.full(pattern.columns, -1, INDEX)
         positions[places] = np.arange(len(places))
-        renumber(table, lengths, positions)
-        return cls(is_vertex, numbers[places], places, table, lengths)
+        found.renumber(positions)
+        return cls(is_vertex, numbers[places], places, found.table, found.lengths)
 
     def is_quadratic(self, reducer: Reducer) -> bool:
         """Whether many nodes lie between two vertices, and as a rule one between any two."""
         edges = np.flatnonzero(self.lengths == 2)
-        some = edges[self.table[edges, 0] % 16 == 0]
-        keys = np.sort(
-            self.table[some, 0].astype(np.int64) * len(self.places) + self.table[some, 1]
-        )
+        some = self.table[edges[self.table[edges, 0] % 16 == 0]].astype(np.int64)
+        keys = np.sort(some[:, 0] * len(self.places) + some[:, 1])
         counts = [
             len(edges),
             len(self.lengths),
-            np.count_nonzero(np.diff(keys, prepend=-1)),
             len(keys),
+            int((np.diff(keys, prepend=-1) > 0).sum()),
         ]
-        between, nodes, distinct, sampled = reducer.sum(counts)
+        between, nodes, sampled, distinct = reducer.sum(counts)
         return bool(between > nodes / 4 and distinct > 0.6 * sampled)
 
 
@@ -126,7 +124,7 @@ def _nodal(grid: Grid) -> tuple[Share, Array | None, Array | None] | None:
         vectors = by_node[is_vertex].reshape(-1, vectors.shape[1])
     # A node with one vertex has lost the other to a boundary condition.
     weights = np.where(is_vertex, 1, 1 / np.maximum(lengths, 2.0)).astype(grid.A.dtype, copy=False)
-    lengths[_are_penalized(graph, is_vertex)] = 0
+    lengths[_are_penalized(graph) & ~is_vertex] = 0
     columns = table[np.arange(table.shape[1]) < lengths[:, None]]
     indptr = np.append(0, lengths).cumsum(dtype=INDEX)
     P = CSR.wrap(indptr, columns, np.repeat(weights, lengths), (count, len(numbers)))
@@ -156,13 +154,10 @@ def _relaxes_well(grid: Grid, is_vertex: Array, size: int) -> bool:
     return bool(np.abs(values).min(initial=1) > _SLOWEST)
 
 
-def _are_penalized(graph: Couplings, is_vertex: Array) -> Array:
-    """The nodes, other than vertices, whose diagonal dwarfs the entries beside it."""
-    A, sizes = graph.share.entries, np.abs(graph.own_diagonal)
-    ends = np.abs(A.data[A.indptr[:-1]]), np.abs(A.data[A.indptr[1:] - 1])
-    doubtful = np.flatnonzero((sizes > _PENALTY * np.minimum(*ends)) & ~is_vertex)
-    rest = abs(A.scipy_view()[doubtful]).sum(axis=1) - sizes[doubtful]
-    return doubtful[sizes[doubtful] > _PENALTY * rest]
+def _are_penalized(graph: Couplings) -> Array:
+    """Whether each node's diagonal dwarfs the entries beside it."""
+    sizes = np.abs(graph.own_diagonal)
+    return sizes > _PENALTY * (graph.share.entries.row_sizes() - sizes)
 
 
 def _fit_to_vectors(table: Array, lengths: Array, fine: Array, coarse: Array) -> bool:

@@ -116,6 +116,9 @@ class Multigrid(Hierarchy):
 def _budget(step: Step, cycle: str) -> float:
     if cycle == "v":
         return 0
-    if cycle == "auto":
-        return _PLAIN if step.transfers.plain else _CHEAP
-    return AFFORDABLE
+    if cycle != "auto":
+        return AFFORDABLE
+    if step.transfers.plain:
+        return _PLAIN
+    # Repeating the first coarse level doubles the work of all those that leave ranks idle.
+    return 0 if step.grid.reducer.ranks > 1 and not step.grid.depth else _CHEAP

@@ -74,23 +74,18 @@ class SpreadGrid(Grid):
 
     matrix: RowBlock
 
-    def __post_init__(self) -> None:
-        matrix, self.layout = self.matrix, self.matrix.row_layout
-        if not self.hermitian:
+    def __init__(self, matrix: RowBlock, hermitian: bool, *rest: Any, **named: Any) -> None:
+        if not hermitian:
             # The window must also hold the rows that have entries in our columns.
             mirror = replace(matrix, entries=matrix.off_diagonal_block()).transposed(False)
-            window = Window.around(self.layout, matrix.window.ghosts, mirror.window.ghosts)
-            self.matrix, self._mirror = matrix.within(window), mirror.within(window).entries
-
-    @staticmethod
-    def _parts(matrix: Any) -> tuple[CSR, Mat]:
-        operator: Any = Operator(matrix)
-        return operator.local, operator
+            window = Window.around(matrix.row_layout, matrix.window.ghosts, mirror.window.ghosts)
+            matrix, self._mirror = matrix.within(window), mirror.within(window).entries
+        super().__init__(matrix, hermitian, *rest, **named)
+        self.layout = matrix.row_layout
 
     @cached_property
-    def system(self) -> Mat:
-        is_own = isinstance(self.operator, Operator)
-        return self.matrix.system(self.hermitian) if is_own else self.operator
+    def operator(self) -> Mat:
+        return self.given or Operator(self.matrix, self.A)
 
     @cached_property
     def _crossing(self) -> CSR:
@@ -149,15 +144,18 @@ class SpreadGrid(Grid):
         return Transfers(P, Summing(P), T, orthogonal=True, plain=True, windows=windows)
 
     def fits(self, transfers: Transfers | None) -> bool:
-        old, new = transfers and transfers.windows and transfers.windows.fine, self.matrix.window
-        same = old and old.own == new.own and np.array_equal(old.ghosts, new.ghosts)
-        return self.reducer.all(same and old.layout.first == new.layout.first)
+        same, new = False, self.matrix.window
+        if transfers and transfers.windows:
+            old = transfers.windows.fine
+            same = old.own == new.own and old.layout.first == new.layout.first
+            same = same and np.array_equal(old.ghosts, new.ghosts)
+        return self.reducer.all(same)
 
     def _assembled(self, terms: CSR, transfers: Transfers) -> Share:
         return RowBlock.assembled(terms, transfers.windows.restricted, transfers.windows.prolonged)
 
     def pooled(self) -> Grid:
-        nodes = self.A.rows if self.nodes is None else self.nodes.max(initial=-1) + 1
+        nodes = self.layout.size if self.nodes is None else self.nodes.max(initial=-1) + 1
         nodes, crossing, holders = self.reducer.sum([nodes, self._crossing.nnz, nodes > 0])
         wanted = ranks_for(self.size[1], nodes, crossing, int(holders))
         if wanted == 1:
@@ -165,12 +163,12 @@ class SpreadGrid(Grid):
         if wanted == holders:
             return self
         matrix, *arrays = self._moved(wanted)
-        return SpreadGrid(matrix, *self._parts(matrix), self.hermitian, *arrays, self.depth)
+        return SpreadGrid(matrix, self.hermitian, *arrays, depth=self.depth)
 
     def gathered(self) -> Grid:
         matrix, *arrays = self._moved(1)
-        A = matrix.entries
-        return Grid(Share(A), A, A, self.hermitian, *arrays, self.depth, matrix.row_layout)
+        grid = Grid(Share(matrix.entries), self.hermitian, *arrays)
+        return replace(grid, depth=self.depth, layout=matrix.row_layout)
 
     def origin(self) -> Windows:
         window = Window(self.layout)

@@ -209,6 +209,9 @@ cdef inline void _on_blocks(
         if scalar is double and k + 8 <= width:
             _on_columns(split, reciprocals, share, task, 8, width, source + k, x + k, r + k)
             k += 8
+        elif scalar is double and k + 3 == width:
+            _on_columns(split, reciprocals, share, task, 3, width, source + k, x + k, r + k)
+            k += 3
         elif k + 2 <= width:
             _on_columns(split, reciprocals, share, task, 2, width, source + k, x + k, r + k)
             k += 2
