@@ -4,7 +4,7 @@
 
 Systems are found as for the race on one core. Both sides get the same partition, and the
 system's modes; PETSc also gets the pressure's mass matrix. PETSc's strings are all timed once
-for each system, or again with --tune, and the two fastest then race.
+for each system, or again with --tune, and the three fastest then race.
 """
 
 import harness  # isort: skip
@@ -34,7 +34,7 @@ _PAIRS = "-ksp fcg -pc amg -pc_coarsening pairwise -pc_sweeps 1"
 #: Two ranks and one thread each take their fastest of these.
 OURS = {
     "scalar": ["-ksp cg -pc amg", "-ksp cg -pc amg -pc_cycle v"],
-    "solid": ["-ksp cg -pc amg", _PAIRS, f"{_PAIRS} -pc_passes 4"],
+    "solid": ["-ksp cg -pc amg", *(f"{_PAIRS} -pc_passes {k}" for k in (4, 5))],
     "flow": ["-pc fieldsplit", "-ksp bicgstab -pc fieldsplit"],
 }
 
@@ -78,7 +78,7 @@ def timed(side: str, folder: Path, repeats: int, strings: list[str]) -> list[har
     }[side]
     command = [*start, "-B", "-m", "race.ranks", side, folder, str(repeats), *strings]
     lines = subprocess.check_output(command, cwd=Path(__file__).parent, text=True).splitlines()
-    return [harness.Run(**json.loads(line)) for line in lines]
+    return [harness.Run(**json.loads(line)) for line in lines if line.startswith("{")]
 
 
 def finalists(folder: Path, strings: list[str], tune: bool) -> list[str]:
@@ -90,7 +90,7 @@ def finalists(folder: Path, strings: list[str], tune: bool) -> list[str]:
             print(f"{run!s:>14}  {options}", file=sys.stderr)
             known[options] = run.seconds if run.solved else np.inf
             record.write_text(json.dumps(known))
-    return sorted(strings, key=known.__getitem__)[:2]
+    return sorted(strings, key=known.__getitem__)[:3]
 
 
 def race(source: Path, rounds: int, tune: bool) -> list[object]:

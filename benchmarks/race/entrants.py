@@ -9,6 +9,11 @@ PRECONDITIONED = "*"
 _MUMPS = "-ksp_type preonly -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200"
 #: A cheaper hierarchy than PETSc's default, which is slow on 3-D problems.
 _BOOMERAMG = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
+_GAMG_MODES = (
+    "-mg_levels_ksp_max_it 1 -pc_gamg_aggressive_coarsening 2",
+    "-pc_gamg_esteig_ksp_max_it 5 -pc_gamg_coarse_eq_limit 500",
+    "-pc_gamg_agg_nsmooths 0",
+)
 _GAMG_SAVINGS = ("aggressive_coarsening", "aggressive_square_graph", "agg_nsmooths")
 
 
@@ -69,11 +74,22 @@ def _multigrids(prefix: str, node_size: int) -> list[str]:
 def across_ranks(is_saddle: bool, node_size: int) -> list[str]:
     """PETSc's strings for a definite matrix, or for a flow with the fields u and p."""
     stop = "-ksp_norm_type unpreconditioned -ksp_rtol 1e-8 -ksp_max_it 2000"
-    prefix = "fieldsplit_u_" * is_saddle
+    prefix, mumps = "fieldsplit_u_" * is_saddle, petsc_options("MUMPS LDLT")
+    direct = [mumps, f"{mumps} -mat_mumps_icntl_7 5"]
     inner = _multigrids(prefix, node_size)
     inner += [f"-{prefix}pc_type bjacobi -{prefix}sub_pc_type icc", f"-{prefix}pc_type jacobi"]
     if not is_saddle:
-        return [petsc_options("MUMPS LDLT"), *(f"-ksp_type cg {stop} {pc}" for pc in inner)]
+        icc = "-pc_type bjacobi -sub_pc_type icc"
+        inner += [f"{icc} -sub_pc_factor_{each}" for each in ("levels 1", "mat_ordering_type rcm")]
+        inner += ["-pc_type sor", f"-mat_type sbaij {icc}", "-mat_type sbaij -pc_type jacobi"]
+        if node_size > 1:
+            inner += [
+                f"-mat_type baij {each}" for each in ("-pc_type bjacobi", "-pc_type pbjacobi")
+            ]
+            inner.append("-mat_type baij -pc_type bjacobi -sub_pc_type ilu")
+            inner += [f"-pc_type gamg -mg_levels_pc_type pbjacobi {each}" for each in _GAMG_MODES]
+            inner.append(_hypre("", nodal_coarsen=6, vec_interp_variant=3, agg_nl=0))
+        return [*direct, *(f"-ksp_type cg {stop} {pc}" for pc in inner)]
     split = f"{stop} -pc_type fieldsplit -pc_fieldsplit_type schur -fieldsplit_u_ksp_type preonly"
     split += " -fieldsplit_p_ksp_type preonly -pc_fieldsplit_schur_fact_type upper"
     gmres = "-ksp_type fgmres -ksp_gmres_restart"
@@ -83,4 +99,7 @@ def across_ranks(is_saddle: bool, node_size: int) -> list[str]:
             strings += [
                 f"{outer} {split} -fieldsplit_p_pc_type {pressure} {pc}" for pc in inner[:2]
             ]
-    return [petsc_options("MUMPS LDLT"), *strings]
+    lower = (
+        f"{gmres} 100 {split.replace('upper', 'lower')} -fieldsplit_p_pc_type bjacobi {inner[1]}"
+    )
+    return [direct[0], *strings, lower]

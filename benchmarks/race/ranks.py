@@ -4,6 +4,7 @@ It runs on every rank, under our Python or the peers', and prints a line of JSON
 """
 
 import json
+import re
 import sys
 from pathlib import Path
 from time import perf_counter
@@ -96,6 +97,9 @@ class Petsc:
     def solve(self, options: str) -> tuple[float, int, np.ndarray]:
         part, is_saddle = self.part, self.part.system.A.diagonal().min() == 0
         A = self._matrix(part.A, 1 if is_saddle else part.node_size)
+        if named := re.search(r"-mat_type (\w+)", options):
+            A.setOption(A.Option.SYMMETRIC, True)
+            A, options = A.convert(named[1]), options.replace(named[0], "")
         A.setOption(A.Option.SYMMETRIC if is_saddle else A.Option.SPD, True)
         if part.modes is not None:
             A.setNearNullSpace(self._modes(A))
