@@ -1,16 +1,18 @@
-"""A finished factor, packed for the solves, and their sharing among threads."""
+"""A finished factor, and the sharing of its solves among threads."""
 
 cimport cython
 from cython.parallel cimport parallel
 from libc.string cimport memcpy, memset
 
-from krylith.core.simd cimport simd_level, vectorized
+from krylith.core.simd cimport simd_level
 from krylith.core.tasks cimport run_tasks
 from krylith.core.threads cimport threads_for
 from krylith.core.vector cimport int_data, typed_data
 from krylith.pc.multilevel.lines cimport Lines, Strip
-from krylith.pc.multilevel.octets cimport ALL, Row, bit_count
-from krylith.pc.multilevel.sweeps cimport Sweep, sweep_run
+from krylith.pc.multilevel.octets cimport WIDTH
+from krylith.pc.multilevel.packing cimport Packing, pack_run
+from krylith.pc.multilevel.runs cimport Head, Sweep
+from krylith.pc.multilevel.sweeps cimport sweep_run
 from krylith.pc.triangular.pipeline cimport (
     Progress,
     announce,
@@ -18,7 +20,7 @@ from krylith.pc.triangular.pipeline cimport (
     omp_get_thread_num,
     wait_for,
 )
-from krylith.pc.triangular.sweeps cimport all_finite, stored
+from krylith.pc.triangular.sweeps cimport all_finite
 
 import numpy as np
 
@@ -32,122 +34,6 @@ cdef enum:
 #: Strips are flat under so many real entries to a row, for each `simd_level`; and under half
 #: as many again if they are complex.
 _FLAT = 9, 4, 1.9
-
-# The lanes of each mask, in order.
-cdef unsigned char[ALL + 1][WIDTH] LANES
-for _mask in range(ALL + 1):
-    for _place, _lane in enumerate([k for k in range(WIDTH) if _mask >> k & 1]):
-        LANES[_mask][_place] = _lane
-
-ctypedef struct Packing:
-    const Strip* strips
-    const Index* bounds             # the strips of each run
-    const Index* firsts             # the first line of each run, among the eliminated
-    const unsigned char* closed     # for each strip, the mask of its eliminated lines
-    Run* runs
-    Py_ssize_t parts, tail, size, end   # rows from `end` on are left out
-    bint is_complex, single, is_flat
-
-
-cdef inline unsigned _squeezed(unsigned mask, unsigned closed) noexcept nogil:
-    """The mask without the lanes that are not closed."""
-    cdef unsigned lane, squeezed = 0
-    if closed == ALL:
-        return mask
-    for lane in range(WIDTH):
-        squeezed |= (mask >> lane & 1) << bit_count(closed & ((1 << lane) - 1))
-    return squeezed
-
-
-cdef inline stored* _copy(
-    stored* values, const double* given, unsigned mask, bint is_complex
-) noexcept nogil:
-    cdef stored[WIDTH] eight
-    cdef Py_ssize_t k, _, count = bit_count(mask)
-    for _ in range(1 + is_complex):
-        for k in range(WIDTH):
-            eight[k] = given[k]
-        memcpy(values, eight, sizeof(eight))
-        values, given = values + count, given + count
-    return values
-
-
-cdef inline stored* _flatten(
-    stored* values, Index* indices, Index index, unsigned mask, const double* given, bint is_complex
-) noexcept nogil:
-    cdef stored[WIDTH] eight
-    cdef Index[WIDTH] places
-    cdef Py_ssize_t k, count = bit_count(mask)
-    for k in range(WIDTH):
-        places[k] = index * WIDTH + LANES[mask][k]
-    for k in range(WIDTH):
-        eight[k] = given[k]
-    memcpy(indices, places, sizeof(places))
-    memcpy(values, eight, sizeof(eight))
-    for k in range(count if is_complex else 0):
-        values[2 * k], values[2 * k + 1] = given[k], given[count + k]
-    return values + (count << is_complex)
-
-
-cdef inline stored* _pack_strip(
-    const Packing* job, Strip strip, unsigned closed, Py_ssize_t shift, Head* head, Run* run,
-    stored* values,
-) noexcept nogil:
-    cdef Index* indices = run.indices + run.row_count
-    cdef unsigned char* masks = run.masks + (0 if job.is_flat else run.row_count)
-    cdef Py_ssize_t k, count = 0, tail = job.tail, end = job.end, first = head.first
-    cdef bint is_complex = job.is_complex, is_flat = job.is_flat
-    cdef const Row* row = strip.rows
-    cdef const double* given
-    cdef unsigned mask
-    cdef Index index
-    memset(head.block, 0, WIDTH)
-    while not is_flat and row.index - first < bit_count(closed):
-        head.block[row.index - first] = mask = _squeezed(row.packing & ALL, closed)
-        values, row = _copy(values, strip.values + (row.packing >> 8), mask, is_complex), row + 1
-    while row.index < end:
-        index = row.index + (shift if row.index >= tail else 0)
-        mask, given = _squeezed(row.packing & ALL, closed), strip.values + (row.packing >> 8)
-        if is_flat:
-            values = _flatten(values, indices + count, index, mask, given, is_complex)
-            count += bit_count(mask)
-        else:
-            values = _copy(values, given, mask, is_complex)
-            indices[count], masks[count], count = index, mask, count + 1
-        row += 1
-    for k in range(0 if is_flat else 3):
-        indices[count + k], masks[count + k] = first, 0
-    head.rows = count if is_flat else (count + 3) & -4
-    return values
-
-
-cdef void _pack(const Packing* job, Index number, stored* values) noexcept nogil:
-    cdef Run run = job.runs[number]
-    cdef Py_ssize_t s, first = job.firsts[number]
-    cdef Py_ssize_t shift = number * (job.size - job.tail) if number < job.parts else 0
-    cdef Head* head
-    run.head_count = run.row_count = 0
-    for s in range(job.bounds[number], job.bounds[number + 1]):
-        if job.closed[s]:
-            head = run.heads + run.head_count
-            head.first, head.width = first, bit_count(job.closed[s])
-            values = _pack_strip(job, job.strips[s], job.closed[s], shift, head, &run, values)
-            run.head_count, run.row_count = run.head_count + 1, run.row_count + head.rows
-            first += head.width
-    run.value_count = values - <stored*>run.values
-    memset(values, 0, WIDTH * sizeof(stored))
-    job.runs[number] = run
-
-
-cdef int _pack_run(void* packing, Index number, int worker) except -1 nogil:
-    cdef const Packing* job = <const Packing*>packing
-    cdef void* values = job.runs[number].values
-    if job.single:
-        vectorized(_pack[float], job, number, values)
-    else:
-        vectorized(_pack[double], job, number, values)
-    return 0
-
 
 ctypedef struct Sharing:
     Sweep sweep
@@ -193,12 +79,12 @@ cdef void _sweep_as(const Sharing* job, int member, int members) noexcept nogil:
     announce(job.team, DONE)
 
 
-cdef void _sweep(Strips self, void* x, const void* reciprocals, bint conjugates) noexcept nogil:
+cdef void _sweep(Strips self, Block X, const void* reciprocals, bint conjugates) noexcept nogil:
+    cdef Py_ssize_t width = X.width << self.is_complex
     cdef Progress[MOST_PARTS] team
     cdef Sharing job = Sharing(
-        Sweep(x, reciprocals, self.is_complex, self.single, self.is_flat, conjugates), self.runs,
-        self.parts, <double*>x + (self.tail << self.is_complex),
-        (self.size - self.tail) << self.is_complex, &team[0],
+        Sweep(X, reciprocals, self.single, self.is_flat, conjugates), self.runs, self.parts,
+        <double*>X.data + self.tail * width, (self.size - self.tail) * width, &team[0],
     )
     cdef int member, members = max(min(self.parts, threads_for(self.nnz), <int>MOST_PARTS), 1)
     for member in range(members):
@@ -252,7 +138,8 @@ cdef class Strips:
         cdef Packing job = Packing(
             lines.factor.strips, int_data(strips), int_data(firsts),
             <unsigned char*>typed_data(closed, np.uint8), self.runs, self.parts, self.tail, n,
-            firsts[self.parts + 1] if trims else n, self.is_complex, single, self.is_flat,
+            firsts[self.parts + 1], firsts[self.parts + 1] if trims else n, self.is_complex,
+            single, self.is_flat,
         )
         for k in range(self.parts + 1):
             self.arrays.append(_make_room(
@@ -260,7 +147,7 @@ cdef class Strips:
             ))
         self.arrays.append(runs)
         with nogil:
-            run_tasks(_pack_run, &job, self.parts + 1, max(self.parts, 1))
+            run_tasks(pack_run, &job, self.parts + 1, max(self.parts, 1))
         self.nnz = 0
         for k in range(self.parts + 1):
             self.nnz += self.runs[k].value_count >> self.is_complex
@@ -268,8 +155,8 @@ cdef class Strips:
                 self.__init__(lines, False, eliminated, bounds, trims)
                 break
 
-    cdef void descend(self, void* x, bint conjugates) noexcept nogil:
-        _sweep(self, x, NULL, conjugates)
+    cdef void descend(self, Block X, bint conjugates) noexcept nogil:
+        _sweep(self, X, NULL, conjugates)
 
-    cdef void ascend(self, void* x, const void* reciprocals) noexcept nogil:
-        _sweep(self, x, reciprocals, False)
+    cdef void ascend(self, Block X, const void* reciprocals) noexcept nogil:
+        _sweep(self, X, reciprocals, False)

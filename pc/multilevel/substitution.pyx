@@ -4,41 +4,56 @@ cimport cython
 from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dgetrs, dsptrs, zgetrs, zhptrs, zsptrs
 
+from krylith.core.block cimport Block, Blocks, flattened
 from krylith.core.indices cimport Index
 from krylith.core.parts cimport aligned_start, share
 from krylith.core.scalars cimport cdouble, conjugate, scalar
-from krylith.core.vector cimport Vec, Vectors, double_data, int_data, part_of, scalar_data
+from krylith.core.vector cimport Vec, double_data, int_data, scalar_data
 from krylith.mat.base cimport Mat
 from krylith.pc.base cimport Inverse
+from krylith.pc.multilevel.octets cimport WIDTH
 from krylith.pc.multilevel.strips cimport Strips
+from krylith.pc.triangular.sweeps cimport as_one_column
 
 import numpy as np
 
 from krylith.mat.kernels.permutation import inverse_permutation
 
-# target[i] is scale[i] times source[order[i]], or its conjugate.
+cdef enum:
+    FEWEST_VECTORS = 4      # fewer are solved sooner one by one than as a block of WIDTH
+
+# Row i of the target is scale[i] times row order[i] of the source, or its conjugate. A block is
+# padded with zeros, or cut, to the target's width.
 ctypedef struct Move:
     const Index* order
     const double* scale
-    const void* source
-    void* target
+    Block source, target
     Py_ssize_t size
-    bint is_complex, conjugates
+    bint conjugates
 
 
 cdef void _move_part(const void* job, int part, int parts, double* unused) noexcept nogil:
     cdef Move move = (<const Move*>job)[0]
-    cdef const double* source = <const double*>move.source
-    cdef double* target = <double*>move.target
+    cdef const double* source = <const double*>move.source.data
+    cdef double* target = <double*>move.target.data
     cdef double sign = -1 if move.conjugates else 1
-    cdef Py_ssize_t i, j, end = aligned_start(move.size, part + 1, parts)
-    for i in range(aligned_start(move.size, part, parts), end):
-        j = move.order[i]
-        if move.is_complex:
-            target[2 * i] = move.scale[i] * source[2 * j]
-            target[2 * i + 1] = move.scale[i] * source[2 * j + 1] * sign
-        else:
-            target[i] = move.scale[i] * source[j]
+    cdef Py_ssize_t i, k, given = move.source.width, width = move.target.width
+    cdef Py_ssize_t first = aligned_start(move.size, part, parts)
+    cdef Py_ssize_t end = aligned_start(move.size, part + 1, parts)
+    if move.source.is_complex:
+        for i in range(first, end):
+            k = move.order[i]
+            target[2 * i] = move.scale[i] * source[2 * k]
+            target[2 * i + 1] = move.scale[i] * source[2 * k + 1] * sign
+    elif width == 1:
+        for i in range(first, end):
+            target[i] = move.scale[i] * source[move.order[i]]
+    else:
+        for i in range(first, end):
+            for k in range(min(width, given)):
+                target[i * width + k] = move.scale[i] * source[move.order[i] * given + k]
+            for k in range(given, width):
+                target[i * width + k] = 0
 
 
 @cython.final
@@ -57,69 +72,80 @@ cdef class Half:
         for k, (indices, scales) in enumerate(self.arrays):
             self.moves[k].order, self.moves[k].scale = int_data(indices), double_data(scales)
 
-    cdef void move(self, Vec target, Vec source, bint back, bint conjugates) noexcept nogil:
+    cdef void move(self, Block target, Block source, bint back, bint conjugates) noexcept nogil:
         cdef Move job = self.moves[back]
-        job.source, job.target, job.size = source.data, target.data, self.factor.size
-        job.is_complex, job.conjugates = source.is_complex, conjugates
-        share(_move_part, &job, job.size, NULL, 0)
+        job.source, job.target = source, target
+        job.size, job.conjugates = self.factor.size, conjugates
+        share(_move_part, &job, job.size * target.width, NULL, 0)
 
 
-cdef void _shear(Substitution level, scalar* x, bint back) noexcept nogil:
-    cdef Py_ssize_t pair, target, source
+cdef inline Block _rows(Block X, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    X.data, X.size = <double*>X.data + (first * X.width << X.is_complex), count
+    return X
+
+
+cdef inline void _copy(Block target, Block source) noexcept nogil:
+    memcpy(target.data, source.data, source.size * source.width * (8 << source.is_complex))
+
+
+cdef void _shear(Substitution level, scalar* x, Py_ssize_t width, bint back) noexcept nogil:
+    cdef Py_ssize_t pair, k, target, source
     cdef scalar phase
     for pair in range(level.pair_count):
         target, source = level.pairs[2 * pair + back], level.pairs[2 * pair + 1 - back]
         phase = (<const scalar*>level.phases)[pair]
-        x[target] += (conjugate(phase) if level.hermitian and not back else phase) * x[source]
+        phase = conjugate(phase) if level.hermitian and not back else phase
+        for k in range(width):
+            x[target * width + k] += phase * x[source * width + k]
 
 
-cdef int _solve_below(Substitution level, Vec given, bint transposed) except -1 nogil:
-    cdef Vec found = part_of(level.work.at(1), 0, given.size)
+cdef int _solve_below(Inverse below, Block given, Block spare, bint transposed) except -1 nogil:
+    cdef Block found = _rows(spare, 0, given.size)
     if given.size:
-        if transposed:
-            level.below.c_apply_transpose(given, found)
+        if given.width > 1:
+            below.c_apply_block(given, found, transposed)
+        elif transposed:
+            below.c_apply_transpose(flattened(given), flattened(found))
         else:
-            level.below.c_apply(given, found)
-        memcpy(given.data, found.data, given.size * (8 << given.is_complex))
+            below.c_apply(flattened(given), flattened(found))
+        _copy(given, found)
     return 0
 
 
-cdef int _couple(Mat coupling, Vec source, Vec target, Vec spare, bint transposed) except -1 nogil:
+cdef int _couple(
+    Mat coupling, Block source, Block target, Block spare, bint transposed
+) except -1 nogil:
     """target -= coupling source, or its transpose."""
     cdef Py_ssize_t k
     if source.size and target.size:
-        if transposed:
-            coupling.c_multiply_transpose(source, part_of(spare, 0, target.size))
-        else:
-            coupling.c_multiply(source, part_of(spare, 0, target.size))
-        for k in range(target.size << target.is_complex):
+        coupling.c_multiply_block(source, _rows(spare, 0, target.size), transposed)
+        for k in range(target.size * target.width << target.is_complex):
             (<double*>target.data)[k] -= (<double*>spare.data)[k]
     return 0
 
 
 cdef int _solve_arranged(
-    Substitution level, Half down, Half up, Vec x, bint transposed
+    Substitution level, Half down, Half up, Block X, Block trial, bint transposed
 ) except -1 nogil:
-    cdef Vec head = part_of(x, 0, level.eliminated), trial = level.work.at(1)
-    cdef Vec tail = part_of(x, head.size, level.size - head.size)
+    cdef Block head = _rows(X, 0, level.eliminated), first = _rows(trial, 0, head.size)
+    cdef Block tail = _rows(X, head.size, level.size - head.size)
     if down.coupling is None:
-        down.factor.descend(x.data, level.hermitian)
+        down.factor.descend(X, level.hermitian)
         if level.middle is not None:
-            level.middle.c_multiply(head, part_of(trial, 0, head.size))
-            memcpy(x.data, trial.data, head.size * (8 << x.is_complex))
-        _solve_below(level, tail, transposed)
-        up.factor.ascend(x.data, level.reciprocals)
+            level.middle.c_multiply_block(head, first, False)
+            _copy(head, first)
+        _solve_below(level.below, tail, trial, transposed)
+        up.factor.ascend(X, level.reciprocals)
         return 0
     # With E and F in place of their factors, each comes with a solve with B.
-    memcpy(trial.data, x.data, level.size * (8 << x.is_complex))
-    down.factor.descend(trial.data, level.hermitian)
-    up.factor.ascend(trial.data, level.reciprocals)
-    cdef Vec spare = part_of(trial, head.size, tail.size)
-    _couple(down.coupling, part_of(trial, 0, head.size), tail, spare, transposed)
-    _solve_below(level, tail, transposed)
+    _copy(trial, _rows(X, 0, level.size))
+    down.factor.descend(trial, level.hermitian)
+    up.factor.ascend(trial, level.reciprocals)
+    _couple(down.coupling, first, tail, _rows(trial, head.size, tail.size), transposed)
+    _solve_below(level.below, tail, trial, transposed)
     _couple(up.coupling, tail, head, trial, transposed)
-    down.factor.descend(x.data, level.hermitian)
-    up.factor.ascend(x.data, level.reciprocals)
+    down.factor.descend(X, level.hermitian)
+    up.factor.ascend(X, level.reciprocals)
     return 0
 
 
@@ -130,7 +156,8 @@ cdef class Substitution(Inverse):
     cdef Half lower, upper
     cdef Inverse below
     cdef Mat middle
-    cdef Vectors work
+    cdef Blocks work
+    cdef Block arranged, spare
     cdef const void* reciprocals
     cdef const void* phases
     cdef const Index* pairs
@@ -146,36 +173,47 @@ cdef class Substitution(Inverse):
         self.size, self.eliminated, self.below = level.size, level.pivots.size, below
         self.is_complex, self.hermitian = level.pivots.dtype.kind == "c", level.hermitian
         self.arrays, self.middle = (np.reciprocal(level.pivots), level), level.middle
-        self.work = Vectors(2, self.lower.factor.room, self.is_complex)
+        self.work = Blocks(2, self.lower.factor.room, self.is_complex)
         self.reciprocals = scalar_data(self.arrays[0], self.is_complex)
         self.phases = scalar_data(level.phases, self.is_complex)
         self.pairs, self.pair_count = int_data(level.pairs), len(level.phases)
 
-    cdef void shear(self, Vec x, bint back) noexcept nogil:
-        if x.is_complex:
-            _shear(self, <cdouble*>x.data, back)
+    cdef void shear(self, Block X, bint back) noexcept nogil:
+        if X.is_complex:
+            _shear(self, <cdouble*>X.data, X.width, back)
         else:
-            _shear(self, <double*>x.data, back)
+            _shear(self, <double*>X.data, X.width, back)
 
-    cdef int solve(self, Half down, Half up, Vec r, Vec z, bint transposed) except -1 nogil:
-        cdef Vec x = self.work.at(0)
+    cdef int solve(self, Half down, Half up, Block R, Block Z, bint transposed) except -1 nogil:
+        cdef Py_ssize_t width = WIDTH if R.width > 1 else 1
+        if width != self.arranged.width:
+            with gil:
+                self.arranged, self.spare = self.work.at(0, width), self.work.at(1, width)
+        cdef Block X = self.arranged, spare = self.spare
         # The transpose of a Hermitian inverse is its conjugate.
         cdef bint conjugates = self.hermitian and transposed
-        down.move(x, r, False, conjugates)
-        self.shear(x, False)
+        down.move(X, R, False, conjugates)
+        self.shear(X, False)
         if self.hermitian:
-            _solve_arranged(self, self.lower, self.upper, x, False)
+            _solve_arranged(self, self.lower, self.upper, X, spare, False)
         else:
-            _solve_arranged(self, down, up, x, transposed)
-        self.shear(x, True)
-        up.move(z, x, True, conjugates)
+            _solve_arranged(self, down, up, X, spare, transposed)
+        self.shear(X, True)
+        up.move(Z, X, True, conjugates)
         return 0
 
+    cdef int c_apply_block(self, Block R, Block Z, bint transposed) except -1 nogil:
+        if R.width > 1 and (R.is_complex or not FEWEST_VECTORS <= R.width <= WIDTH):
+            return Inverse.c_apply_block(self, R, Z, transposed)
+        if transposed:
+            return self.solve(self.upper, self.lower, R, Z, True)
+        return self.solve(self.lower, self.upper, R, Z, False)
+
     cdef int c_apply(self, Vec r, Vec z) except -1 nogil:
-        return self.solve(self.lower, self.upper, r, z, False)
+        return self.c_apply_block(as_one_column(r), as_one_column(z), False)
 
     cdef int c_apply_transpose(self, Vec r, Vec z) except -1 nogil:
-        return self.solve(self.upper, self.lower, r, z, True)
+        return self.c_apply_block(as_one_column(r), as_one_column(z), True)
 
 
 @cython.final

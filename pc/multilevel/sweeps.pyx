@@ -4,7 +4,8 @@ from libc.string cimport memcpy
 
 from krylith.core.indices cimport Index
 from krylith.core.scalars cimport cdouble, scalar
-from krylith.core.simd cimport prefetch, vectorized
+from krylith.core.simd cimport prefetch
+from krylith.pc.multilevel.entries cimport sweep_by_entries
 from krylith.pc.multilevel.octets cimport (
     IN_TURN,
     TILE,
@@ -29,7 +30,7 @@ from krylith.pc.multilevel.octets cimport (
     unpack_single,
     with_octets,
 )
-from krylith.pc.multilevel.strips cimport Head
+from krylith.pc.multilevel.runs cimport Head
 from krylith.pc.triangular.sweeps cimport stored
 
 cdef enum:
@@ -220,66 +221,22 @@ cdef void _sweep(
         _descend(form, run, values, x, -1 if sweep.conjugates else 1)
 
 
-cdef inline scalar _entry(
-    const stored* values, Py_ssize_t k, double sign, const scalar* kind
-) noexcept nogil:
-    cdef scalar value
-    if scalar is double:
-        value = values[k]
-    else:
-        value.real, value.imag = values[2 * k], sign * values[2 * k + 1]
-    return value
-
-
-cdef void _sweep_flat(
-    const Sweep* sweep, const Run* run, const stored* values, scalar* x
-) noexcept nogil:
-    cdef const unsigned* places = <const unsigned*>run.indices
-    cdef const scalar* reciprocals = <const scalar*>sweep.reciprocals
-    cdef const Head* head
-    cdef scalar* own
-    cdef scalar* target
-    cdef double sign = -1 if sweep.conjugates else 1
-    cdef Py_ssize_t number, k, end, at = run.row_count if reciprocals else 0
-    cdef size_t place
-    if not reciprocals:
-        for number in range(run.head_count):
-            own, end = x + run.heads[number].first, at + run.heads[number].rows
-            for k in range(at, end):
-                place = places[k]
-                target = x + place // WIDTH
-                target[0] = target[0] - _entry(values, k, sign, x) * own[place % WIDTH]
-            at = end
-        return
-    for number in range(run.head_count - 1, -1, -1):
-        head = run.heads + number
-        own = x + head.first
-        for k in range(head.width):
-            own[k] = own[k] * reciprocals[head.first + k]
-        for k in range(at - 1, at - 1 - head.rows, -1):
-            place = places[k]
-            target = own + place % WIDTH
-            target[0] = target[0] - _entry(values, k, 1, x) * x[place // WIDTH]
-        at -= head.rows
-
-
 cdef inline void _dispatch(
     const Sweep* sweep, const Run* run, const stored* values, scalar* x
 ) noexcept nogil:
-    if sweep.is_flat:
-        vectorized(_sweep_flat[stored, scalar], sweep, run, values, x)
-    else:
-        with_octets(
-            _sweep[Whole, stored, scalar], _sweep[Halves, stored, scalar], sweep, run, values, x
-        )
+    with_octets(
+        _sweep[Whole, stored, scalar], _sweep[Halves, stored, scalar], sweep, run, values, x
+    )
 
 
 cdef void sweep_run(const Sweep* sweep, const Run* run) noexcept nogil:
-    if sweep.is_complex and sweep.single:
-        _dispatch(sweep, run, <const float*>run.values, <cdouble*>sweep.x)
-    elif sweep.is_complex:
-        _dispatch(sweep, run, <const double*>run.values, <cdouble*>sweep.x)
+    if sweep.is_flat or sweep.X.width > 1:
+        sweep_by_entries(sweep, run)
+    elif sweep.X.is_complex and sweep.single:
+        _dispatch(sweep, run, <const float*>run.values, <cdouble*>sweep.X.data)
+    elif sweep.X.is_complex:
+        _dispatch(sweep, run, <const double*>run.values, <cdouble*>sweep.X.data)
     elif sweep.single:
-        _dispatch(sweep, run, <const float*>run.values, <double*>sweep.x)
+        _dispatch(sweep, run, <const float*>run.values, <double*>sweep.X.data)
     else:
-        _dispatch(sweep, run, <const double*>run.values, <double*>sweep.x)
+        _dispatch(sweep, run, <const double*>run.values, <double*>sweep.X.data)

@@ -83,6 +83,9 @@ def test_parts_with_deferred_rows_give_the_inverse(
     assert "level 2" in M.view()
     np.testing.assert_allclose(M @ (A @ x), x, atol=1e-9)
     np.testing.assert_allclose(M.T @ (A.T @ x), x, atol=1e-9)
+    X = random_vector(13 * x.size, dtype, 2).reshape(-1, 13)
+    np.testing.assert_allclose(M @ (A @ X), X, atol=1e-9)
+    np.testing.assert_allclose(M.T @ (A.T @ X), X, atol=1e-9)
 
 
 @needs_threads
