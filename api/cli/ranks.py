@@ -14,6 +14,7 @@ from scipy.linalg import norm
 from krylith.cli.placement import OneProcess, System, summarize
 from krylith.core.arrays import INDEX, Array, as_columns, require_finite
 from krylith.core.errors import KrylithError, PluginError
+from krylith.core.memory import require_memory
 from krylith.core.options import Options
 from krylith.mat.build import require_square
 from krylith.mat.canonical import canonical
@@ -36,6 +37,8 @@ from krylith.solving.problems import (
 )
 
 _DRAWS = 2**16
+#: For a row of any grid problem.
+_LEAST_BYTES = 90
 
 
 class Ranks(OneProcess):
@@ -80,6 +83,9 @@ class Ranks(OneProcess):
         )
         if on_grids:
             grids, order = on_grids
+            # Even the list of its rows must fit, before the gallery can count their entries.
+            cure = "Use more ranks, or choose a smaller size."
+            require_memory(_LEAST_BYTES * order / team.ranks, "A rank's part of the problem", cure)
             if _keeps_order(options):
                 boxes = Boxes.consecutive(order, team.ranks, _node_size(options))
             else:

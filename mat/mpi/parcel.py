@@ -57,5 +57,5 @@ def _pickled(value: Any) -> list[Array]:
             large.append(buffer.raw())
         return inline
 
-    body = pickle.dumps(value, 5, buffer_callback=is_inline)
+    body = memoryview(pickle.dumps(value, 5, buffer_callback=is_inline))
     return [np.frombuffer(each, np.uint8) for each in (body, *large)]

@@ -85,6 +85,7 @@ def check_failures_are_reported_once(comm):
         ("poisson2d:4 absent.mtx", "absent.mtx"),
         ("poisson2d:4 short.mtx", "length 16"),
         ("poisson2d:0", "at least 1"),
+        ("poisson3d:100000", "Use more ranks"),
         ("wide.mtx", "square"),
         ("poisson2d:4 -o absent/x.mtx", "absent"),
         ("stokes:4 -pc jacobi", "diagonal is zero"),

@@ -33,7 +33,10 @@ def calls_in(work, team, fatal=None):
         nonlocal calls
         code = frame.f_code
         # What is raised in a generator that is being closed never leaves it.
-        spared = code.co_filename.endswith("team.py") or code.co_flags & inspect.CO_GENERATOR
+        spared = (
+            code.co_filename.endswith(("team.py", "failure.py"))
+            or code.co_flags & inspect.CO_GENERATOR
+        )
         if event == "call" and team.inside and code.co_filename.startswith(FOLDERS) and not spared:
             calls += 1
             if calls == fatal:
