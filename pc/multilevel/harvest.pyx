@@ -302,7 +302,7 @@ cdef class Harvest:
         for k in range(kinds):
             crop.tiles[k] = crop.sizes + 2 * rows + k * (rows + values)
             crop.masks[k] = <Bits*>(crop.tiles[k] + values)
-        cdef const void* kept = corner.kept
+        cdef const void* kept = &corner.kept[0]
         if panel.is_complex:
             with_octets(
                 _store[Whole, cdouble], _store[Halves, cdouble], panel, crop, step, corner, kept

@@ -51,7 +51,7 @@ static const krylith_picks krylith_picked[16] = KRYLITH_EACH_MASK(KRYLITH_PICKS)
 
 #define FORM(type, name) static inline type krylith_halves_##name
 #define O krylith_halves
-FORM(void, fill)(O *o, double value) { o->low = o->high = krylith_spread(value); }
+FORM(void, fill)(O *o, double value) { o->low = krylith_spread(value), o->high = krylith_spread(value); }
 FORM(void, get)(O *o, const double *at) { o->low = krylith_load(at), o->high = krylith_load(at + 4); }
 FORM(void, put)(O *o, double *at) { krylith_store(at, o->low), krylith_store(at + 4, o->high); }
 FORM(void, add)(O *o, O *a) { o->low += a->low, o->high += a->high; }
@@ -61,7 +61,7 @@ FORM(void, subtract_product)(O *o, O *a, O *b) {
     o->low -= a->low * b->low, o->high -= a->high * b->high;
 }
 FORM(void, fill_from)(O *o, O *a, int lane) {
-    o->low = o->high = krylith_spread(lane < 4 ? a->low[lane & 3] : a->high[lane & 3]);
+    krylith_halves_fill(o, lane < 4 ? a->low[lane & 3] : a->high[lane & 3]);
 }
 FORM(unsigned, above)(O *a, O *b) { return krylith_mask_of(a->low > b->low, a->high > b->high); }
 FORM(void, keep)(O *o, unsigned mask) {
