@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array
-from krylith.mat.canonical import from_scipy
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import inverse_permutation, transpose
+from krylith.mat.kernels.permutation import adjoint, inverse_permutation, transpose
+from krylith.mat.kernels.product import galerkin
 from krylith.mat.kernels.selection import select
 from krylith.mat.scaling import scaled
 from krylith.pc.multilevel.arrangement import WEAK, Arrangement
@@ -67,15 +66,22 @@ class Elimination:
         return select(scaled(self.matrix, *self.scales), self.rows[rows], self.columns[columns])
 
 
-def _shear(A: CSR, pairs: Array, form: Form) -> tuple[CSR, Array]:
-    """Add to the first of each weak pair its partner, which makes [[0, 1], [1, 0]] into
-    [[2, 1], [1, 0]]. The congruence keeps the symmetry, and stands in for 2 x 2 pivots."""
-    matrix, (firsts, seconds) = A.scipy_view(), pairs.T
-    phases = np.exp(-1j * np.angle(np.ravel(matrix[firsts, seconds])))
-    phases = phases if A.is_complex else phases.real.round()
-    shear = sparse.csr_array((phases, (seconds, firsts)), shape=A.shape) + sparse.eye_array(A.rows)
-    left = shear.conj().T if form is Form.HERMITIAN else shear.T
-    return from_scipy(left.tocsr() @ matrix @ shear), phases
+def _shear(A: CSR, scale: Array, pairs: Array, form: Form) -> tuple[CSR, Array]:
+    """Scale, and add to the first of each weak pair its partner, which makes [[0, 1], [1, 0]]
+    into [[2, 1], [1, 0]]. The congruence keeps the symmetry, and stands in for 2 x 2 pivots."""
+    n, (firsts, seconds) = A.rows, pairs.T
+    entries = np.ravel(A.scipy_view()[firsts, seconds])
+    phases = np.exp(-1j * np.angle(entries)) if A.is_complex else np.copysign(1.0, entries)
+    # The row of a second has two entries, and any other row only the diagonal one.
+    indptr = np.ones(n + 1, INDEX)
+    indptr[0], indptr[seconds + 1] = 0, 2
+    np.cumsum(indptr, out=indptr)
+    columns = np.repeat(np.arange(n, dtype=INDEX), np.diff(indptr))
+    values, added = scale.take(columns).astype(A.dtype), indptr[seconds] + (firsts > seconds)
+    columns[added], values[added] = firsts, phases * values[added]
+    shear = CSR.wrap(indptr, columns, values, A.shape)
+    left = adjoint(shear) if form is Form.HERMITIAN else transpose(shear)
+    return galerkin(left, A, shear), phases
 
 
 def _rules(settings: Settings, form: Form, must_eliminate: bool) -> dict[str, float]:
@@ -105,7 +111,7 @@ def factor(
     n, rows, columns = A.rows, arrangement.rows, arrangement.columns
     scales, phases = (arrangement.row_scale, arrangement.column_scale), np.empty(0, A.dtype)
     if arrangement.weak_pairs.size:
-        A, phases = _shear(scaled(A, *scales), arrangement.weak_pairs, form)
+        A, phases = _shear(A, scales[0], arrangement.weak_pairs, form)
         scales = np.ones(n), np.ones(n)
     U = Side(A, *scales, settings.schur == "t")
     L = U
@@ -132,12 +138,9 @@ def factor(
         U, L, rules, limits, candidates, budget, bounds, expected
     )
     if not eliminated.all():
-        order = np.argsort(~eliminated, kind="stable")
-        pivots, position, (rows, columns) = (
-            pivots[eliminated],
-            inverse_permutation(order),
-            renumber(order),
-        )
+        order = np.concatenate([np.flatnonzero(eliminated), np.flatnonzero(~eliminated)])
+        pivots, position = pivots[eliminated], inverse_permutation(order)
+        rows, columns = renumber(order)
         for lines in {U.kept, U.dropped, L.kept, L.dropped}:
             if lines:
                 lines.renumber(position, len(pivots))
