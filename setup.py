@@ -171,7 +171,9 @@ class BuildExtensions(build_ext):
         program = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }"
         threaded = MODE != "serial" and self.accepts(["-fopenmp"], program)
         openmp = ["-fopenmp"] if threaded else []
-        optional = [flag for flag in OPTIONAL_FLAGS if self.accepts([flag, "-Werror"])]
+        # Python's own flags may draw a warning, as conda's do from Clang.
+        strict = ["-Werror"] if self.accepts(["-Werror"]) else []
+        optional = [flag for flag in OPTIONAL_FLAGS if self.accepts([flag, *strict])]
         if for_windows:
             # The headers of Python 3.11 define this for Microsoft's compiler alone.
             self.compiler.define_macro("MS_WIN64", "")
