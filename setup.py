@@ -211,17 +211,18 @@ class BuildExtensions(build_ext):
         name, folder = extension.name.rpartition(".")[2], Path(self.build_temp, extension.name)
         whole, symbol = copy.deepcopy(extension), extension.name.replace(".", "__")
         for variant, flags in COPIES.items():
-            # These two are all the names that a Cython module does not keep to itself.
+            # A Cython module defines these names for all to see. -fcommon merges the others.
             names = [
                 (f"PyInit_{name}", f"{symbol}_{variant}"),
                 (f"__pyx_module_is_main_{symbol}", f"{symbol}_is_main_{variant}"),
+                ("__pyx_CommonTypesMetaclass_get_module", f"{symbol}_get_module_{variant}"),
             ]
             whole.extra_objects += self.compiler.compile(
                 extension.sources,
                 str(folder / variant),
                 macros=extension.define_macros + names,
                 include_dirs=extension.include_dirs,
-                extra_postargs=extension.extra_compile_args + flags,
+                extra_postargs=[*extension.extra_compile_args, *flags, "-fcommon"],
             )
         (folder / "chooser.c").write_text(CHOOSER.format(symbol, name))
         whole.sources = [str(folder / "chooser.c")]
