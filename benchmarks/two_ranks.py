@@ -5,6 +5,9 @@
 Systems are found as for the race on one core. Both sides get the same partition, and the
 system's modes; PETSc also gets the pressure's mass matrix. PETSc's strings are all timed once
 for each system, or again with --tune, and the three fastest then race.
+
+The sides take turns, and each is given its median: on a shared machine, one core has a quiet
+moment far more often than two have. Each ratio is of the medians / of the least times.
 """
 
 import harness  # isort: skip
@@ -13,7 +16,10 @@ import argparse
 import json
 import subprocess
 import sys
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +35,7 @@ from race.rules import System
 #: The consecutive unknowns of a node, or of a node's velocity. A partition keeps them together.
 NODE_SIZES = {"elast3d": 3, "stokes3d": 3, "cantilever": 3, "cavity_flow": 2}
 GENERATED = ["layered_heat", "cantilever", "cavity_flow"]
-REPEATS = 3
+REPEATS = 4
 _PAIRS = "-ksp fcg -pc amg -pc_coarsening pairwise -pc_sweeps 1"
 #: Two ranks and one thread each take their fastest of these.
 OURS = {
@@ -37,11 +43,16 @@ OURS = {
     "solid": ["-ksp cg -pc amg", *(f"{_PAIRS} -pc_passes {k}" for k in (4, 5))],
     "flow": ["-pc fieldsplit", "-ksp bicgstab -pc fieldsplit"],
 }
+Runs = list[tuple[str, harness.Run]]
+
+
+def node_size(source: Path) -> int:
+    return NODE_SIZES.get(source.name.split(":")[0], 1)
 
 
 def write(folder: Path, source: Path, ranks: int) -> None:
     """The system with the rows of each rank together, and otherwise in their order."""
-    system, size = System.read(source), NODE_SIZES.get(source.name.split(":")[0], 1)
+    system, size = System.read(source), node_size(source)
     A, is_pressure = system.A, system.A.diagonal() == 0
     velocities, pressures = np.cumsum(~is_pressure) - 1, np.cumsum(is_pressure) - 1
     nodes = np.where(is_pressure, velocities[-1] // size + 1 + pressures, velocities // size)
@@ -69,24 +80,38 @@ def prepared(source: Path, ranks: int) -> Path:
     return folder
 
 
-def timed(side: str, folder: Path, repeats: int, strings: list[str]) -> list[harness.Run]:
+def timed(side: str, source: Path, repeats: int, strings: list[str]) -> Runs:
     ours, two = Path(sys.executable), ["--bind-to", "core", "-n", "2"]
-    start = {
-        "alone": [ours],
-        "krylith": [ours.with_name("mpiexec"), *two, ours],
-        "petsc": [*LAUNCHER, "--mca", "btl", "self,sm", *two, environment.PYTHON],
-    }[side]
-    command = [*start, "-B", "-m", "race.ranks", side, folder, str(repeats), *strings]
+    start = [ours.with_name("mpiexec"), *two, ours]
+    if side == "petsc":
+        start = [*LAUNCHER, "--mca", "btl", "self,sm", *two, environment.PYTHON]
+    folders = prepared(source, 2), prepared(source, 1)
+    command = [*start, "-B", "-m", "race.ranks", side, *folders, str(repeats), *strings]
     lines = subprocess.check_output(command, cwd=Path(__file__).parent, text=True).splitlines()
-    return [harness.Run(**json.loads(line)) for line in lines if line.startswith("{")]
+    runs = [json.loads(line) for line in lines if line.startswith("{")]
+    return [(run.pop("side"), harness.Run(**run)) for run in runs]
 
 
-def finalists(folder: Path, strings: list[str], tune: bool) -> list[str]:
-    record = folder / "petsc.json"
+def fastest(runs: Runs, side: str) -> tuple[harness.Run, float]:
+    """The string with the least median, at that time; and the least time of any right answer."""
+    by_label = defaultdict(list)
+    for run in (run for name, run in runs if name == side):
+        by_label[run.label].append(run)
+    medians = [
+        replace(harness.best(each), seconds=median(run.seconds for run in each))
+        for each in by_label.values()
+        if all(run.solved for run in each)
+    ]
+    best = harness.best(run for each in by_label.values() for run in each)
+    return harness.best(medians or [harness.Run(side, failure="wrong")]), best.seconds
+
+
+def finalists(source: Path, strings: list[str], tune: bool) -> list[str]:
+    record = prepared(source, 2) / "petsc.json"
     known = json.loads(record.read_text()) if record.exists() and not tune else {}
     for options in strings:
         if options not in known:
-            (run,) = timed("petsc", folder, 2, [options])
+            ((_, run),) = timed("petsc", source, 1, [options])
             print(f"{run!s:>14}  {options}", file=sys.stderr)
             known[options] = run.seconds if run.solved else np.inf
             record.write_text(json.dumps(known))
@@ -94,20 +119,16 @@ def finalists(folder: Path, strings: list[str], tune: bool) -> list[str]:
 
 
 def race(source: Path, rounds: int, tune: bool) -> list[object]:
-    """The sides take turns, since the machine's speed drifts. One thread gets both numberings."""
-    folder, A = prepared(source, 2), System.read(source).A
-    is_saddle = A.diagonal().min() == 0
+    is_saddle = not System.read(source).A.diagonal().all()
     ours = OURS["flow" if is_saddle else "solid" if (source / "modes.npy").exists() else "scalar"]
-    strings = entrants.across_ranks(is_saddle, NODE_SIZES.get(source.name.split(":")[0], 1))
-    theirs, two, one, peer = finalists(folder, strings, tune), [], [], []
+    theirs = finalists(source, entrants.across_ranks(is_saddle, node_size(source)), tune)
+    runs: Runs = []
     for _ in range(rounds):
-        two += timed("krylith", folder, REPEATS, ours)
-        one += timed("alone", prepared(source, 1), REPEATS, ours)
-        peer += timed("petsc", folder, REPEATS, theirs)
-        one += timed("alone", folder, REPEATS, ours)
-    runs = [harness.best(each) for each in (two, one, peer)]
-    print(source.name, *(run.label for run in runs), sep="\n    ", file=sys.stderr)
-    return [source.name, *runs, *(harness.speedup(runs[0], other) for other in runs[1:])]
+        runs += timed("krylith", source, REPEATS, ours) + timed("petsc", source, REPEATS, theirs)
+    (two, least), *others = (fastest(runs, side) for side in ("ranks", "alone", "petsc"))
+    print(source.name, two.label, *(run.label for run, _ in others), sep="\n    ", file=sys.stderr)
+    ratios = [f"{harness.speedup(two, run):.2f} / {best / least:.2f}" for run, best in others]
+    return [source.name, two, *(run for run, _ in others), *ratios]
 
 
 if __name__ == "__main__":

@@ -1,13 +1,15 @@
-"""One side of the race across ranks: python -m race.ranks SIDE FOLDER REPEATS OPTIONS...
+"""One side of the race across ranks: python -m race.ranks SIDE FOLDER SOURCE REPEATS OPTIONS...
 
-It runs on every rank, under our Python or the peers', and prints a line of JSON for each string.
+It runs on every rank, under our Python or the peers', and prints a line of JSON for each solve.
+FOLDER has the system in the order of the ranks, and SOURCE in its own.
 """
 
 import json
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -33,34 +35,58 @@ class Part:
         self.is_pressure = self.is_pressure[first:end]
 
 
+def judged(
+    part: Part, side: str, label: str, seconds: float, iterations: int, x: np.ndarray
+) -> dict[str, Any]:
+    failure = "" if part.system.accepts(x) else "wrong"
+    return {
+        "side": side,
+        "label": label,
+        "seconds": seconds,
+        "iterations": iterations,
+        "failure": failure,
+    }
+
+
 class Krylith:
     """Its clock starts with SciPy's rows, so that distributing them counts."""
 
-    def __init__(self, folder: Path, alone: bool) -> None:
-        self.world: Any = None
-        if not alone:
-            from mpi4py import MPI
+    def __init__(self, folder: Path, source: Path) -> None:
+        from mpi4py import MPI
 
-            self.world = MPI.COMM_WORLD
-        self.rank = 0 if alone else self.world.rank
-        self.part = Part(folder, self.rank, 1 if alone else self.world.size)
+        self.world, self.rank = MPI.COMM_WORLD, MPI.COMM_WORLD.rank
+        self.part = Part(folder, self.rank, self.world.size)
+        self.wholes = {"as given": Part(source, 0, 1), "as partitioned": Part(folder, 0, 1)}
 
-    def solve(self, options: str) -> tuple[float, int, np.ndarray]:
+    def _solve(self, part: Part, options: str, is_spread: bool) -> tuple[float, int, np.ndarray]:
         import krylith
 
-        words, part, world = options.split(), self.part, self.world
+        words = options.split()
         given = {name[1:]: value for name, value in zip(words[::2], words[1::2], strict=True)}
         if part.modes is not None and given.get("pc") == "amg":
             given["pc_near_nullspace"] = part.modes
-        if world:
-            world.Barrier()
         started = perf_counter()
-        result = krylith.solve(krylith.distributed(part.A) if world else part.A, part.b, given)
-        if world:
-            world.Barrier()
-        seconds = perf_counter() - started
-        x = np.concatenate(world.allgather(result.x)) if world else result.x
-        return seconds, result.iterations, x if result.converged else np.nan * x
+        result = krylith.solve(krylith.distributed(part.A) if is_spread else part.A, part.b, given)
+        x = result.x if result.converged else np.nan * result.x
+        return perf_counter() - started, result.iterations, x
+
+    def runs(self, options: str, turn: int) -> Iterator[dict[str, Any]]:
+        """On all ranks, and at once on one thread, on each core in turn while the others sleep."""
+        self.world.Barrier()
+        seconds, steps, x = zip(
+            *self.world.allgather(self._solve(self.part, options, True)), strict=True
+        )
+        yield judged(self.part, "ranks", options, max(seconds), steps[0], np.concatenate(x))
+        for order, whole in self.wholes.items():
+            soloist, run = turn % self.world.size, None
+            if self.rank == soloist:
+                run = judged(
+                    whole, "alone", f"{options}, {order}", *self._solve(whole, options, False)
+                )
+            finished = self.world.Ibarrier()
+            while not finished.Test():
+                sleep(0.005)
+            yield self.world.bcast(run, soloist)
 
 
 class Petsc:
@@ -94,8 +120,11 @@ class Petsc:
         if "schur_precondition" not in options and part.mass is not None:
             pc.setFieldSplitSchurPreType(pc.FieldSplitSchurPreType.USER, self._matrix(part.mass))
 
-    def solve(self, options: str) -> tuple[float, int, np.ndarray]:
-        part, is_saddle = self.part, self.part.system.A.diagonal().min() == 0
+    def runs(self, options: str, turn: int) -> Iterator[dict[str, Any]]:
+        yield judged(self.part, "petsc", options, *self._solve(options))
+
+    def _solve(self, options: str) -> tuple[float, int, np.ndarray]:
+        part, is_saddle = self.part, not self.part.system.A.diagonal().all()
         A = self._matrix(part.A, 1 if is_saddle else part.node_size)
         if named := re.search(r"-mat_type (\w+)", options):
             A.setOption(A.Option.SYMMETRIC, True)
@@ -126,15 +155,14 @@ class Petsc:
         return seconds, iterations, whole.array.copy()
 
 
-def main(side: str, folder: str, repeats: str, *strings: str) -> None:
-    runner = Petsc(Path(folder)) if side == "petsc" else Krylith(Path(folder), side == "alone")
-    for options in strings:
-        runs = [runner.solve(options) for _ in range(int(repeats))]
-        seconds, iterations, x = min(runs, key=lambda run: run[0])
-        if runner.rank == 0:
-            failure = "" if runner.part.system.accepts(x) else "wrong"
-            figures = {"seconds": seconds, "iterations": iterations, "failure": failure}
-            print(json.dumps({"label": options, **figures}), flush=True)
+def main(side: str, folder: str, source: str, repeats: str, *strings: str) -> None:
+    runner = Petsc(Path(folder)) if side == "petsc" else Krylith(Path(folder), Path(source))
+    list(runner.runs(strings[0], 0))  # The first solve loads the libraries.
+    for turn in range(int(repeats)):
+        for options in strings:
+            for run in runner.runs(options, turn):
+                if runner.rank == 0:
+                    print(json.dumps(run), flush=True)
 
 
 if __name__ == "__main__":
