@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from krylith.core.arrays import INDEX, Array, read_only
 from krylith.core.reducer import Reducer
@@ -132,11 +131,11 @@ class Share:
 
     def at_columns(self, vector: Array) -> Array:
         """The vector's value in the column of each entry."""
-        return vector[self.entries.indices]
+        return self.at_window(vector)[self.entries.indices]
 
     def times(self, vector: Array) -> Array:
         """The product with a vector, for a set-up that needs only a few."""
-        return self.view @ vector
+        return self.entries @ self.at_window(vector)
 
     def scaled(self, rows: Array | None = None, columns: Array | None = None) -> Self:
         """diag(rows) A diag(columns)."""
@@ -155,10 +154,9 @@ class Share:
 
     def diagonal_matrix(self, values: Array) -> Self:
         """diag(values), with our rows and our scalar type. It sends no message."""
-        rows = np.flatnonzero(values)
-        entries = values[rows], (rows, rows)
-        local = sparse.csr_array(entries, (len(values),) * 2, self.entries.dtype)
-        return replace(self, entries=from_scipy(local))
+        rows, indptr = np.flatnonzero(values), np.append(0, values != 0).cumsum(dtype=INDEX)
+        entries = rows.astype(INDEX), values[rows].astype(self.entries.dtype)
+        return replace(self, entries=CSR.wrap(indptr, *entries, (len(values),) * 2))
 
     def pinned(self, null_basis: Array | None) -> Self:
         """The matrix made regular, as by `nullspace.pinned`."""

@@ -16,7 +16,7 @@ from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
 from krylith.mat.canonical import MAX_INDEX, from_scipy
 from krylith.mat.csr import CSR
-from krylith.mat.kernels.permutation import transpose
+from krylith.mat.kernels.permutation import adjoint, transpose
 from krylith.mat.kernels.product import galerkin, multiply
 from krylith.mat.kernels.selection import rows_at, select
 from krylith.mat.mpi.columns import entries_outside, mapped_sum, without
@@ -169,12 +169,6 @@ class RowBlock(Share):
         window = Window.around(layout, numbers)
         return RowBlock(select(self.entries, rows, kept), Layout(self.reducer, rows.size), window)
 
-    def at_columns(self, vector: Array) -> Array:
-        return self.window.values(vector)[self.entries.indices]
-
-    def times(self, vector: Array) -> Array:
-        return self.entries.scipy_view() @ self.window.values(vector)
-
     def parcel(self, rows: Array) -> tuple[Array, Array, Array]:
         """The lengths, the global columns and the values of some rows, for another rank."""
         lengths, positions, data = rows_at(self.entries, rows)
@@ -214,6 +208,10 @@ class RowBlock(Share):
     def projected(self, Q: "RowBlock", P: "RowBlock", hermitian: bool = False) -> "RowBlock":
         # Each rank forms the terms of its rows of A, and sends on those that are not its.
         rows, window = self.rows_in_window(P)
+        if hermitian and Q is P:
+            # The lower triangles of the terms, each with its mirror image, have the same sum.
+            R = adjoint(some_rows(rows, self.own))
+            return RowBlock.assembled(galerkin(R, self.entries, rows, True), window, window)
         return RowBlock.assembled(galerkin(Q._adjoint, self.entries, rows), Q.window, window)
 
     def transposed(self, conjugate: bool = True) -> "RowBlock":

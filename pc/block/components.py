@@ -26,7 +26,7 @@ def vector_solver(B: Field, solvers: InnerSolvers, options: Options) -> tuple[In
     scalar.suited = B.suited
     solver, order = scalar.solver(solvers, options), nodes.ravel()
     each = Interleaved(solver, nodes.shape[1])
-    whole = circuit(B.matrix, lambda r: r[order].through(each).placed(order, order.size))
+    whole = circuit(B.share.entries, lambda r: r[order].through(each).placed(order, order.size))
     inverse = each if nodes.flags.c_contiguous else whole
     inverse.symmetric = solver.symmetric
     return inverse, nodes.shape[1]
@@ -42,8 +42,8 @@ def _common_component(B: Field) -> tuple[Field, Array] | None:
         first = np.ascontiguousarray(nodes[:, 0])
         if not reducer.all((abs(roots[nodes] / roots[first, None] - 1) < _ALIKE).all()):
             continue
-        scalar, x = B.part(first), random_vector(B.matrix.space) / roots
-        image = B.matrix @ x
+        scalar, x = B.part(first), random_vector(B.space) / roots
+        image = B.share.times(x)
         error = image.copy()
         error[nodes] -= scalar.matrix @ x[nodes]
         # In every row: on average, a regular grid cut into slabs would pass too.
@@ -55,7 +55,7 @@ def _common_component(B: Field) -> tuple[Field, Array] | None:
 
 def _arrangements(B: Field) -> Iterator[Array]:
     """Three or two components, interleaved or one after another."""
-    rows = np.arange(B.matrix.rows, dtype=INDEX)
+    rows = np.arange(B.space.size, dtype=INDEX)
     for count in (3, 2):
         if B.share.reducer.all(rows.size % count == 0):
             yield rows.reshape(rows.size // count, count)

@@ -9,6 +9,7 @@ from krylith.core.arrays import Array
 from krylith.core.errors import FactorizationError
 from krylith.core.noise import random_vector
 from krylith.core.options import Options
+from krylith.core.space import Space
 from krylith.mat.algebra import Share
 from krylith.mat.base import Mat
 from krylith.pc.base import Inverse
@@ -40,9 +41,18 @@ class Field:
     """A square block, which may be known to be `hermitian`, and may stand for a `system`."""
 
     def __init__(self, share: Share, hermitian: bool, system: Mat | None = None) -> None:
-        self.share, self.matrix = share, share.system(hermitian or None)
-        self.system = system or self.matrix
+        self.share, self._system = share, system
         self.diagonal, self._known_hermitian = share.diagonal(), hermitian
+        self.space = Space(len(self.diagonal), share.entries.is_complex, share.reducer)
+
+    @cached_property
+    def matrix(self) -> Mat:
+        """Across ranks it is a copy, which a field that only lends a part to a solver is spared."""
+        return self.share.system(self._known_hermitian or None)
+
+    @property
+    def system(self) -> Mat:
+        return self._system or self.matrix
 
     def part(self, rows: Array) -> "Field":
         return Field(self.share.block(rows, rows), self._known_hermitian)
@@ -50,19 +60,19 @@ class Field:
     @cached_property
     def nature(self) -> Nature:
         """What dominates it, by a few products."""
-        A, total, diagonal = self.matrix, self.share.reducer.sum, self.diagonal.real
-        if not (self.share.reducer.all((diagonal > 0).all()) and total(A.rows)):
+        total, diagonal, rows = self.share.reducer.sum, self.diagonal.real, self.space.size
+        if not (self.share.reducer.all((diagonal > 0).all()) and total(rows)):
             return Nature.UNKNOWN
-        x = random_vector(A.space) / np.sqrt(diagonal)
         if not self._known_hermitian:
+            A, x = self.matrix, random_vector(self.space) / np.sqrt(diagonal)
             image = A @ x
             if self.norm(image - A.rmatvec(x)) > 2 * _SKEW * self.norm(image):
                 return Nature.CONVECTION
         # Rows are weighted alike, or a penalty on the diagonal would hide the others.
-        if total(abs(A @ np.ones(A.rows) / diagonal).sum()) < _SMOOTH * total(A.rows):
+        if total(abs(self.share.times(np.ones(rows)) / diagonal).sum()) < _SMOOTH * total(rows):
             return Nature.DIFFUSION
-        if A.is_hermitian:
-            trial = build_inner(A, Options({}, defaults=_MASS_TRIAL))
+        if self.matrix.is_hermitian:
+            trial = build_inner(self.matrix, Options({}, defaults=_MASS_TRIAL))
             if self.remainder(trial) < 3e-3:
                 return Nature.MASS
         return Nature.UNKNOWN
@@ -74,7 +84,7 @@ class Field:
 
     def remainder(self, inverse: Inverse) -> float:
         """The share of a random residual that is left after one application."""
-        r = random_vector(self.matrix.space) * np.sqrt(abs(self.diagonal))
+        r = random_vector(self.space) * np.sqrt(abs(self.diagonal))
         z = np.zeros_like(r)
         inverse.apply(r, z)
         return self.norm(r - self.matrix @ z) / self.norm(r)
@@ -93,7 +103,7 @@ class Field:
     @cached_property
     def suited(self) -> str:
         """The name of a preconditioner whose quality does not fall much as the mesh is refined."""
-        entries, rows = self.share.reducer.sum([self.share.entries.nnz, self.matrix.rows])
+        entries, rows = self.share.reducer.sum([self.share.entries.nnz, self.space.size])
         if entries == rows and self.share.reducer.all((self.diagonal.real > 0).all()):
             return "jacobi"
         return "auto" if entries <= _MODEST else _SUITED.get(self.nature, "auto")

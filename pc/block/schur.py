@@ -44,13 +44,11 @@ class Blocks:
         """F and E, for products."""
         return self.F.operator(), self.E.operator()
 
-    def tidy(self, matrix: Share) -> Share:
-        """A product of the blocks, with the symmetry that rounding took from it."""
-        return matrix.hermitian_part() if self.is_hermitian else matrix
-
     def laplacian(self, weights: Array) -> Share:
         """E diag(weights) F, which for a flow is a Laplacian of the pressure."""
-        return self.tidy(self.E @ self.F.scaled(weights))
+        if self.is_hermitian:
+            return self.F.diagonal_matrix(weights.real).projected(self.F, self.F, hermitian=True)
+        return self.E @ self.F.scaled(weights)
 
 
 class SchurOperator(CircuitMat):
@@ -121,7 +119,8 @@ def formed(blocks: Blocks, solver: Inverse) -> Share:
         else sparse.csc_array((E.shape[0], min(width, F.shape[1] - first)), dtype=F.dtype)
         for first in range(0, F.shape[1], width)
     ]
-    S = blocks.tidy(blocks.C.holding(blocks.C.view - sparse.hstack(panels)))
+    S = blocks.C.holding(blocks.C.view - sparse.hstack(panels))
+    S = S.hermitian_part() if blocks.is_hermitian else S  # Rounding took its symmetry.
     if not np.isfinite(S.entries.data).all():
         raise FactorizationError("The Schur complement overflows. The first field is singular.")
     return S
