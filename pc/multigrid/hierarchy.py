@@ -149,7 +149,8 @@ class Hierarchy(Cycle):
             self.nnz += inverse.nnz
             self.remark(depth, "dense inverse")
         elif whole and (chosen or rows <= self.coarse_size or is_limit):
-            solver = self.nested_solver("coarse_", pinned(A, grid.null), depth, pc="lu")
+            regular = pinned(A, grid.null) if A.rows else A
+            solver = self.nested_solver("coarse_", regular, depth, pc="lu")
             self.symmetric &= solver.symmetric
             self.remark(depth, f"solved by {solver.preconditioner.title}")
             inverse = solver

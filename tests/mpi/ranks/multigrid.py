@@ -115,6 +115,7 @@ def check_small_levels_move_to_fewer_ranks(comm):
         thin.solve(A @ x, options | {"mat_nullspace": null[thin.own]})[0].iterations <= serial + 2
     )
     options["mat_nullspace"] = null[spread.own]
+    assert spread.solve(A @ x, options | {"coarse_pc": "lu"})[0].iterations <= serial + 2
     with patch.object(spread_grids, "_POOLED_ENTRIES", 20_000):
         solver = krylith.Solver(spread.A, options)
         M = krylith.preconditioner(spread.A, options | {"pc_precision": "double"})
