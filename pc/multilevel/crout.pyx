@@ -10,7 +10,7 @@ from cpython.object cimport PyObject
 from krylith.core.indices cimport Index
 from krylith.core.signals cimport poll_signals
 from krylith.core.tasks cimport run_tasks
-from krylith.core.vector cimport double_data, typed_data
+from krylith.core.vector cimport double_data, int_data, typed_data
 from krylith.pc.multilevel.corner cimport Corner, Rules, Step, factor_corner
 from krylith.pc.multilevel.harvest cimport Harvest
 from krylith.pc.multilevel.lines cimport enlist, leave
@@ -21,8 +21,10 @@ import numpy as np
 
 from krylith.pc.multilevel.settings import NegativePivot, OverBudget
 
-#: The doubles in a block of strips. The allocator keeps and reuses blocks that are no larger.
-_MOST_BLOCK = 1 << 21
+#: The doubles in a block of strips, for each expected entry and at most. Pages that are never
+#: touched cost nothing, and an allocator that has served one large block keeps that much memory
+#: for the next factorization, which then has no page faults. With glibc that holds up to 32 MiB.
+_ROOM, _MOST_BLOCK = 24, 4_000_000
 
 
 cdef int _give_up(bint is_over_budget) except -1 with gil:
@@ -39,7 +41,8 @@ cdef class _Worker:
     cdef Panel[2] panels
     cdef Corner[2] corners
     cdef Across[2] across
-    cdef Harvest upper, lower
+    cdef const Index* caps[2]
+    cdef Harvest harvest
     cdef unsigned char* closed
     cdef Py_ssize_t budget
     cdef list memory
@@ -47,9 +50,11 @@ cdef class _Worker:
     cdef int equip(self, sides, caps, solutions, Py_ssize_t block_size) except -1:
         cdef Side side
         cdef int k, other
-        self.sides, self.memory = len(sides), []
+        self.sides, self.memory, blocks = len(sides), [], []
         for k, side in enumerate(sides):
             self.memory.append(side.allocate(self.panels + k))
+            side.kept.blocks.append(blocks)
+            self.caps[k] = int_data(caps[k])
             self.corners[k].keeps_dropped = self.panels[k].keeps_dropped
             self.corners[k].solution = double_data(solutions[k])
         for k in range(self.sides):
@@ -58,8 +63,7 @@ cdef class _Worker:
                 &self.panels[other].factors[0], self.step.pivots, self.step.rules.hermitian,
                 self.corners[other].solution, &self.corners[other].growth[0],
             )
-        self.upper = Harvest(caps[0], sides[0].kept.blocks, block_size)
-        self.lower = Harvest(caps[1], sides[self.sides - 1].kept.blocks, block_size)
+        self.harvest = Harvest(blocks, block_size)
         return 0
 
     cdef Py_ssize_t take_step(self) except -1 nogil:
@@ -70,10 +74,8 @@ cdef class _Worker:
         factor_corner(
             step, self.corners, self.corners + last, self.panels[0].values, self.panels[last].values
         )
-        if step.closed:
-            self.upper.store(self.panels, step, self.corners)
-            if last:
-                self.lower.store(self.panels + 1, step, self.corners + 1)
+        for k in range(self.sides if step.closed else 0):
+            self.harvest.store(self.panels + k, step, self.corners + k, self.caps[k])
         for k in range(self.sides):
             clear(self.panels + k, step.closed)
             for kind in range(1 + self.panels[k].keeps_dropped):
@@ -97,14 +99,14 @@ cdef class _Worker:
     cdef int check(self) except -1 nogil:
         if self.step.negative > self.step.rules.most_negative:
             _give_up(False)
-        if self.upper.crop.entries + self.lower.crop.entries > self.budget:
+        if self.harvest.crop.entries > self.budget:
             _give_up(True)
         return 0
 
     cdef void take_over(self, _Worker other) noexcept nogil:
         self.step.negative += other.step.negative
-        self.upper.crop.entries += other.upper.crop.entries + other.lower.crop.entries
-        self.upper.crop.capped += other.upper.crop.capped + other.lower.crop.capped
+        self.harvest.crop.entries += other.harvest.crop.entries
+        self.harvest.crop.capped += other.harvest.crop.capped
 
     cdef void enter_trunk(self, Index begin, Index end) noexcept nogil:
         cdef Py_ssize_t k, kind, at
@@ -143,7 +145,7 @@ def eliminate(
         worker.step.is_complex, worker.step.pivots = is_complex, double_data(parts)
         worker.step.begin, worker.end = bounds[k], bounds[k + 1] if trunk else 0
         worker.closed = <unsigned char*>typed_data(closed, np.bool_)
-        worker.equip(sides, caps, solutions, min(2 * expected // count + 4096, _MOST_BLOCK))
+        worker.equip(sides, caps, solutions, min(_ROOM * expected // count + 4096, _MOST_BLOCK))
     cdef void* team = typed_data(workers, workers.dtype)
     with nogil:
         run_tasks(_run, team, count, count)
@@ -157,4 +159,4 @@ def eliminate(
     pivots = parts
     if is_complex:
         pivots = parts.reshape(-1, 2, WIDTH).swapaxes(1, 2).ravel().view(complex)
-    return pivots[:n], parts, closed[:n], first.upper.crop.capped + first.lower.crop.capped
+    return pivots[:n], parts, closed[:n], first.harvest.crop.capped

@@ -19,14 +19,14 @@ ctypedef struct Crop:
     double* sizes                       # the squares of the line at hand
     double* tiles[2]                    # what is kept, and in the T version what is dropped
     unsigned long long* masks[2]        # for each tile, a byte for each lane
-    const Index* caps
+    const Index* caps                   # of the lines at hand
     Py_ssize_t capped                   # the lines so far that their cap has cut
     double threshold                    # the last square at which a cap cut
     double* free                        # where the next strip goes
     Py_ssize_t entries                  # of the kept strips so far
 
 
-# Makes strips from the panels of one side, on one thread.
+# Makes strips from the panels of one thread.
 @cython.final
 cdef class Harvest:
     cdef Crop crop
@@ -34,7 +34,8 @@ cdef class Harvest:
     cdef double* end                    # of the block of memory that `free` is in
     cdef Py_ssize_t block_size
     cdef list blocks
-    cdef object caps
 
     # Drop, and store the lines of a panel whose corner is factored.
-    cdef int store(self, Panel* panel, const Step* step, const Corner* corner) except -1 nogil
+    cdef int store(
+        self, Panel* panel, const Step* step, const Corner* corner, const Index* caps
+    ) except -1 nogil

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from krylith.core.scalars cimport cdouble, scalar
-from krylith.core.vector cimport double_data, int_data
+from krylith.core.vector cimport double_data
 from krylith.mat.kernels.sorting cimport sort_indices
 from krylith.pc.multilevel.lines cimport LAST, Strip, require_packable
 from krylith.pc.multilevel.octets cimport (
@@ -283,13 +283,14 @@ cdef int _add_block(Harvest self, Py_ssize_t least) except -1 with gil:
 
 @cython.final
 cdef class Harvest:
-    """`caps` limit the lines. The strips go into arrays of `block_size`, listed in `blocks`."""
+    """The strips go into arrays of `block_size`, listed in `blocks`."""
 
-    def __init__(self, caps, list blocks, Py_ssize_t block_size):
-        self.caps, self.blocks, self.block_size = caps, blocks, block_size
-        self.workspace, self.crop.caps = Buffer(np.float64, 4096), int_data(caps)
+    def __init__(self, list blocks, Py_ssize_t block_size):
+        self.blocks, self.block_size, self.workspace = blocks, block_size, Buffer(np.float64, 4096)
 
-    cdef int store(self, Panel* panel, const Step* step, const Corner* corner) except -1 nogil:
+    cdef int store(
+        self, Panel* panel, const Step* step, const Corner* corner, const Index* caps
+    ) except -1 nogil:
         cdef Crop* crop = &self.crop
         cdef Py_ssize_t k, kinds = 1 + panel.keeps_dropped
         cdef Py_ssize_t rows = (panel.count + 3 * WIDTH) & -WIDTH
@@ -298,7 +299,7 @@ cdef class Harvest:
             _add_block(self, room)
         self.workspace.reserve(room + 2 * rows + WIDTH, 0)
         crop.sizes = <double*>(<char*>self.workspace.data + -<size_t>self.workspace.data % 64)
-        crop.indices = <Index*>(crop.sizes + rows)
+        crop.indices, crop.caps = <Index*>(crop.sizes + rows), caps
         for k in range(kinds):
             crop.tiles[k] = crop.sizes + 2 * rows + k * (rows + values)
             crop.masks[k] = <Bits*>(crop.tiles[k] + values)
