@@ -246,7 +246,8 @@ def model():
             rows.append([f"`{options.split()[-1]}`", side**3, *np.divide(usual, 1e3), *shares])
     levels = cluster.hierarchy(samples[-1], SIDE**3)
     placed = zip(levels, cluster.visits(levels), strict=True)
-    header = ["CG with", "N", "arithmetic, ms", "bytes", "messages", "small levels"]
+    parts = "arithmetic", "bytes", "messages", "small levels"
+    header = ["CG with", "N", *(f"{part}, ms" for part in parts)]
     tables = (
         (
             [
