@@ -6,8 +6,9 @@ Systems are found as for the race on one core. Both sides get the same partition
 system's modes; PETSc also gets the pressure's mass matrix. PETSc's strings are all timed once
 for each system, or again with --tune, and the three fastest then race.
 
-The sides take turns, and each is given its median: on a shared machine, one core has a quiet
-moment far more often than two have. Each ratio is of the medians / of the least times.
+The sides take turns, and the times are medians. Each ratio is of the medians / of the least times.
+The last column is what the machine gave two cores meanwhile: the gain from running two
+independent solves at once, which no two ranks can be expected to pass.
 """
 
 import harness  # isort: skip
@@ -128,7 +129,8 @@ def race(source: Path, rounds: int, tune: bool) -> list[object]:
     (two, least), *others = (fastest(runs, side) for side in ("ranks", "alone", "petsc"))
     print(source.name, two.label, *(run.label for run, _ in others), sep="\n    ", file=sys.stderr)
     ratios = [f"{harness.speedup(two, run):.2f} / {best / least:.2f}" for run, best in others]
-    return [source.name, two, *(run for run, _ in others), *ratios]
+    ideal = 2 * others[0][0].seconds / fastest(runs, "copies")[0].seconds
+    return [source.name, two, *(run for run, _ in others), *ratios, f"{ideal:.2f}"]
 
 
 if __name__ == "__main__":
@@ -139,4 +141,4 @@ if __name__ == "__main__":
     given = parser.parse_args()
     rows = [race(source, given.rounds, given.tune) for source in systems.find(given.names)]
     header = ["system", "two ranks", "one thread", "PETSc, two ranks", "over one thread"]
-    print(harness.table([*header, "over PETSc"], rows))
+    print(harness.table([*header, "over PETSc", "two copies"], rows))

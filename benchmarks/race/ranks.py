@@ -56,7 +56,7 @@ class Krylith:
 
         self.world, self.rank = MPI.COMM_WORLD, MPI.COMM_WORLD.rank
         self.part = Part(folder, self.rank, self.world.size)
-        self.wholes = {"as given": Part(source, 0, 1), "as partitioned": Part(folder, 0, 1)}
+        self.wholes = [("as given", Part(source, 0, 1)), ("as partitioned", Part(folder, 0, 1))]
 
     def _solve(self, part: Part, options: str, is_spread: bool) -> tuple[float, int, np.ndarray]:
         import krylith
@@ -71,22 +71,23 @@ class Krylith:
         return perf_counter() - started, result.iterations, x
 
     def runs(self, options: str, turn: int) -> Iterator[dict[str, Any]]:
-        """On all ranks, and at once on one thread, on each core in turn while the others sleep."""
+        """On all ranks; on one thread, of each core in turn; and as a whole copy on each core."""
         self.world.Barrier()
         seconds, steps, x = zip(
             *self.world.allgather(self._solve(self.part, options, True)), strict=True
         )
         yield judged(self.part, "ranks", options, max(seconds), steps[0], np.concatenate(x))
-        for order, whole in self.wholes.items():
-            soloist, run = turn % self.world.size, None
-            if self.rank == soloist:
-                run = judged(
-                    whole, "alone", f"{options}, {order}", *self._solve(whole, options, False)
-                )
-            finished = self.world.Ibarrier()
-            while not finished.Test():
-                sleep(0.005)
-            yield self.world.bcast(run, soloist)
+        soloist, run = turn % self.world.size, None
+        order, whole = self.wholes[turn // self.world.size % len(self.wholes)]
+        label = f"{options}, {order}"
+        if self.rank == soloist:
+            run = judged(whole, "alone", label, *self._solve(whole, options, False))
+        finished = self.world.Ibarrier()
+        while not finished.Test():
+            sleep(0.005)
+        yield self.world.bcast(run, soloist)
+        copies = self.world.allgather(self._solve(whole, options, False))
+        yield judged(whole, "copies", label, *max(copies, key=lambda copy: copy[0]))
 
 
 class Petsc:
@@ -157,7 +158,7 @@ class Petsc:
 
 def main(side: str, folder: str, source: str, repeats: str, *strings: str) -> None:
     runner = Petsc(Path(folder)) if side == "petsc" else Krylith(Path(folder), Path(source))
-    list(runner.runs(strings[0], 0))  # The first solve loads the libraries.
+    next(runner.runs(strings[0], 0))  # The first solve loads the libraries.
     for turn in range(int(repeats)):
         for options in strings:
             for run in runner.runs(options, turn):
