@@ -74,7 +74,9 @@ class Grid:
         The entries between this process's unknowns: on one process, all. `A.scipy_view()` gives
         them to SciPy without a copy.
     diagonal : ndarray
+        That of `A`, read-only. It has no zero.
     hermitian : bool
+        Whether the level's whole matrix is.
     vectors : ndarray or None
         The near-null-space vectors as columns; None stands for the constant.
     nodes : ndarray or None
