@@ -98,7 +98,7 @@ def visits(levels):
         else Cost(each.entries, 0)
         for each in levels
     ]
-    budgets = [multigrid._CHEAP] * (len(levels) - 1)
+    budgets = [0, *[multigrid._CHEAP] * (len(levels) - 2)]
     repeats = Hierarchy.repetitions(SimpleNamespace(_costs=costs), 2, budgets)
     return [2 ** sum(repeats[:depth]) for depth in range(len(levels))]
 

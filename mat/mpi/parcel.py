@@ -23,7 +23,7 @@ _INLINE = 2**13
 def packed(value: Any) -> tuple[Array, list[Array]]:
     kind, arrays = (_TUPLE, value) if type(value) is tuple else (_ARRAY, (value,))
     if len(arrays) > _MOST_ARRAYS or not all(map(_is_plain, arrays)):
-        kind, arrays = _PICKLE, _pickled(value)
+        kind, arrays = _PICKLE, tuple(_pickled(value))
     label = [kind, len(arrays)]
     for array in arrays:
         label += _CODES[array.dtype], len(array), array.shape[1] if array.ndim == 2 else -1
