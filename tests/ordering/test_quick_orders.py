@@ -59,6 +59,22 @@ def test_threads_find_the_diagonal_and_the_maxima():
     np.testing.assert_allclose(columns, sizes.max(axis=0).toarray().ravel())
 
 
+@pytest.mark.parametrize("threads", [2, 4])
+def test_threads_measure_the_same_symmetry(threads):
+    half = random_sparse(50_000, float, 3, per_row=6)
+    symmetric = sparse.csr_array(half + half.T)
+    lone = [
+        sparse.coo_array(([1.0], ([i], [j])), half.shape) for i, j in [(49_990, 3), (7, 40_000)]
+    ]
+    last = sparse.coo_array(([1.0], ([49_999], [49_998])), half.shape)
+    for A in symmetric, half + 1j * half.T, *(symmetric + each for each in [*lone, last]), half:
+        with ThreadLimit(threads):
+            shared = canonical(A)
+            found = shared.equals_transpose, shared.symmetry
+        with ThreadLimit(1):
+            assert found == (A is symmetric, canonical(A).symmetry)
+
+
 def test_a_pattern_that_is_known_to_be_symmetric_has_the_same_graph():
     known, unknown = (canonical(gallery.convection2d(9)) for _ in range(2))
     assert known.symmetry.pattern == 1
