@@ -14,14 +14,31 @@ TITLES = {"ksp": "Methods", "pc": "Preconditioners", "mat": "Formats", "ordering
 TITLES |= {"coarsening": "Coarsenings"}
 
 
+def row(spelling: str, option: Option) -> str:
+    default = "" if option.default is None else show(option.default)
+    cells = f"`{spelling}`", option.accepted, default, option.help.replace("|", "\\|")
+    return f"| {' | '.join(cells)} |"
+
+
 def table(options: Mapping[str, Option], stem: str) -> Iterator[str]:
     if options:
         yield from ("| option | takes | default | meaning |", "|---|---|---|---|")
-        for name, option in options.items():
-            default = "" if option.default is None else show(option.default)
-            cells = f"`-{stem}{name}`", option.accepted, default, option.help.replace("|", "\\|")
-            yield f"| {' | '.join(cells)} |"
+        yield from (row(f"-{stem}{name}", option) for name, option in options.items())
         yield ""
+
+
+def unrepeated(
+    options: Mapping[str, Option], stem: str, heading: str, shown: dict[str, str]
+) -> Iterator[str]:
+    """The options' table, but a link for each row that `shown` has under an earlier heading."""
+    by_heading: dict[str, dict[str, Option]] = {}
+    for name, option in options.items():
+        first = shown.setdefault(row(f"-{stem}{name}", option), heading)
+        by_heading.setdefault(first, {})[name] = option
+    yield from table(by_heading.pop(heading, {}), stem)
+    for first, shared in by_heading.items():
+        names = ", ".join(f"`-{stem}{name}`" for name in shared)
+        yield from (f"As for [`{first.split()[1]}`](#{first.replace(' ', '-')}): {names}.", "")
 
 
 def lines() -> Iterator[str]:
@@ -29,6 +46,7 @@ def lines() -> Iterator[str]:
     yield "Generated from the declarations by `python docs/make_reference.py`."
     yield from ("[Options](options.md) gives the syntax.", "", "## The whole solver", "")
     yield from table(GENERAL, "")
+    shown: dict[str, str] = {}
     for group, title in TITLES.items():
         common = declared_options(getattr(krylith, registry.GROUPS[group]))
         yield from (f"## {title}", "")
@@ -40,8 +58,9 @@ def lines() -> Iterator[str]:
                 declared = declared_options(cls).items()
                 own = {key: option for key, option in declared if option is not common.get(key)}
                 chooser = f"pc_{group}" if group in ("coarsening", "ordering") else group
-                yield from (f"### `-{chooser} {name}`", "", summary(cls), "")
-                yield from table(own, f"{group}_")
+                heading = f"-{chooser} {name}"
+                yield from (f"### `{heading}`", "", summary(cls), "")
+                yield from unrepeated(own, f"{group}_", heading, shown)
 
 
 def page() -> str:
