@@ -35,7 +35,7 @@ def versions() -> str:
     for kappa in ("", " -pc_kappa 10"):
         for more in ("-pc_schur s", "-pc_schur t", "-pc_schur m", "-pc_coupling original"):
             options = f"{FIXED} {more}{kappa}"
-            large = [ours(problem(name), options, repeats=2) for name in ("helmholtz2d", "stokes")]
+            large = [ours(problem(name), options) for name in ("helmholtz2d", "stokes")]
             rows.append([f"`{more}{kappa}`", *summary(options), *large])
     return table(["", *SUMMARY, "helmholtz2d, s", "stokes, s"], rows)
 

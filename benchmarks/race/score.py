@@ -61,7 +61,7 @@ class Score:
         text = (
             f"On {len(self.rows)} systems, krylith runs at **{self.mean:.2f} times** the speed of "
             f"the fastest peer for each, in the geometric mean. It is ahead on {self.wins}, behind "
-            f"on {self.losses} and fails on {failed}. The least ratio is {self.least}."
+            f"on {self.losses} and fails on {failed}. Its worst ratio is {self.least}."
         )
         if self.unopposed:
             text += f" No peer solves {', '.join(self.unopposed)}."

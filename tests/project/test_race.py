@@ -95,7 +95,7 @@ def test_the_headline_owns_up_to_losses_and_failures(tmp_path):
     page.publish({page.HEADLINE: {"setting": "", "rows": rows}}, tmp_path)
     text = " ".join(readme.read_text("utf-8").split())
     assert "**2.00 times**" in text
-    assert "ahead on 1, behind on 1 and fails on 1 (broke). The least ratio is 0.50 (lost)" in text
+    assert "ahead on 1, behind on 1 and fails on 1 (broke). Its worst ratio is 0.50 (lost)" in text
     assert "fluids (3, 1 failed)" in (tmp_path / "docs" / "benchmarks.svg").read_text("utf-8")
 
 
