@@ -13,6 +13,13 @@ from krylith.mat.ordering.assignment import pair_along_cycles
 from krylith.mat.ordering.matching import heavy_matching, maximum_product_matching
 
 
+def rank_of_pattern(A):
+    """SciPy 1.13 takes only 32-bit indices here."""
+    A = sparse.csr_array(A)
+    indices, starts = A.indices.astype(np.int32), A.indptr.astype(np.int32)
+    return structural_rank(sparse.csr_array((A.data, indices, starts), A.shape))
+
+
 def scaled_sizes(A, matching):
     return abs(A.toarray()) * matching.row_scale[:, None] * matching.column_scale
 
@@ -40,7 +47,7 @@ def test_structurally_singular_matrix_gets_a_largest_matching(n, seed):
     A = random_sparse(n, seed=seed, per_row=1)
     A.eliminate_zeros()
     matching = maximum_product_matching(canonical(A))
-    assert matching.rank == structural_rank(A) == np.count_nonzero(A[matching.rows].diagonal())
+    assert matching.rank == rank_of_pattern(A) == np.count_nonzero(A[matching.rows].diagonal())
     assert sorted(matching.rows) == list(range(n))
     assert scaled_sizes(A, matching).max() <= 1 + 1e-9
 
@@ -98,7 +105,7 @@ def test_a_heavy_matching_has_the_structural_rank(n, seed):
     A = random_sparse(n, seed=seed, per_row=1)
     A.eliminate_zeros()
     matching = heavy_matching(canonical(A))
-    assert matching.rank == structural_rank(A) == np.count_nonzero(A[matching.rows].diagonal())
+    assert matching.rank == rank_of_pattern(A) == np.count_nonzero(A[matching.rows].diagonal())
     assert sorted(matching.rows) == list(range(n))
     assert scaled_sizes(A, matching).max() < 1
 
