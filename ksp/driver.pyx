@@ -39,6 +39,23 @@ cdef long REFINEMENTS = 10
 cdef long SLOW_CYCLES = 10
 # The steps before a referee is first asked.
 cdef long FIRST_RULING = 3
+# Once a residual has risen by this factor, its recurrence may have lost touch with the iterate.
+cdef double PEAK = 1e4
+
+
+cdef bint _has_peaked(Driver self) noexcept nogil:
+    """Since the iterate that is kept, if there is one."""
+    cdef long step
+    if self.kept_at >= 0:
+        for step in range(self.kept_at, self.iterations):
+            if (<const double*>self.history.data)[step] > PEAK * self.kept_norm:
+                return True
+    return False
+
+
+cdef double _true_merit(Driver self) except? -1:
+    r = self.current_residual()
+    return self.merit(as_vec(r), self.space.norm_of(r))
 
 
 @cython.final
@@ -263,7 +280,11 @@ cdef class Driver(Cycles):
         # A method that diverges in the end may have come close on the way.
         if not self.keeps or self.never_rises:
             return 0
-        if norm < (0.5 if self.iterations >= self.kept_at + 4 else 0.03) * self.kept_norm:
+        cdef double bar = (0.5 if self.iterations >= self.kept_at + 4 else 0.03) * self.kept_norm
+        if norm < bar and _has_peaked(self):
+            with gil:
+                norm = _true_merit(self)
+        if norm < bar:
             self.cycle_iterate(self.owner, self.work.at(CORRECTION), self.work.at(KEPT))
             self.kept_norm, self.kept_at = norm, self.iterations
             self.next_look = self.iterations + 50 + self.iterations // 4

@@ -145,6 +145,13 @@ def test_a_failure_returns_the_best_x_and_names_the_cause(options):
     assert "singular" in result.message and "definite" not in result.message
 
 
+def test_a_recurrence_that_has_lost_touch_does_not_displace_the_best_x():
+    for seed in range(30):
+        b = random_vector(1600, float, seed)
+        result = checked_solve(floating(40), b - b.mean() + 1e-5, "-ksp cg -pc amg")
+        assert result.residual_norm < 2e-3 * norm(b)
+
+
 def test_restarts_that_gain_nothing_end_the_solve():
     shift = sparse.csr_array(np.roll(np.eye(60), 1, 0) + 1e-3 * np.eye(60))
     result = checked_solve(shift, np.eye(60)[0], "-ksp gmres -pc none")
