@@ -23,8 +23,9 @@ _DENSE_SPEED, _ENTRY_COST = 30, 100
 _LEAST_DROP = 5e-7
 #: A wave equation without damping resonates in what is eliminated, unless rows are deferred.
 _UNDAMPED_KAPPA = 100.0
-#: Where fill is dear, the last resort keeps at first this share of the complete factors.
-_SHARE = 0.5
+#: Where fill is costly, the last resort keeps at first this share of the complete factors: under
+#: half, even where its pivots are delayed and a direct solver's are not.
+_SHARE = 0.49
 #: Where the direct solver refuses the matrix, the paper's own rule of dropping stands in for it.
 _SURE = {"cap": 0, "kappa": 1e4, "drop_rule": "bound", "schur_drop": 0}
 
